@@ -1,0 +1,7 @@
+from . import theory as theory
+from .errors import ComputationError as ComputationError
+from .errors import InputError as InputError
+from .errors import Notice as Notice
+from .runtime.configure import configure as configure
+
+__version__: str

@@ -1,0 +1,17 @@
+"""The largest inputs that seirjax takes. Each is checked before anything of that size is allocated."""
+
+from seirjax.errors import InputError
+
+FILE_BYTES = 500_000_000
+DAYS = 10_000
+STAGES = 32
+INTERVENTIONS = 200
+DRAWS = 200_000
+SWEEP_POINTS = 200_000_000
+STORED_SWEEP_POINTS = 10_000_000_000
+
+
+def require_within(count: float, limit: int, what: str, remedy: str) -> None:
+    """Refuse `count` of `what` if that is past `limit`."""
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} is past the limit of {limit:,}. {remedy}")
