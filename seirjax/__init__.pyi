@@ -1,5 +1,9 @@
 from . import theory as theory
 from .cases import read_cases as read_cases
+from .dynamics.model import Model as Model
+from .dynamics.simulate import Path as Path
+from .dynamics.simulate import final_size as final_size
+from .dynamics.simulate import simulate as simulate
 from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import Notice as Notice

@@ -1,0 +1,1 @@
+"""The model, its equations, and the two ways to solve them."""

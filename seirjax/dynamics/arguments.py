@@ -1,0 +1,105 @@
+"""What `Model` accepts, and the plain-language refusal of everything else."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from seirjax import limits
+from seirjax.errors import InputError
+
+SPEEDS = ("growth_rate", "R0", "contact_rate")
+STARTS = ("initial_cases", "initial_infectious", "initial_exposed")
+
+
+class Domain(NamedTuple):
+    """The values that an argument may take: above `low` and below `high`, or equal to one of `ends`."""
+
+    low: float
+    high: float
+    ends: tuple[float, ...]
+    words: str
+
+    def holds(self, value: Any) -> np.ndarray:
+        return ((value > self.low) & (value < self.high)) | np.isin(value, self.ends)
+
+
+REAL = Domain(-math.inf, math.inf, (), "a finite number")
+POSITIVE = Domain(0, math.inf, (), "a positive number")
+NOT_NEGATIVE = Domain(0, math.inf, (0,), "zero or a positive number")
+FRACTION = Domain(0, 1, (1,), "a fraction above 0 and at most 1")
+
+DOMAINS = {
+    "population": POSITIVE,
+    "growth_rate": REAL,
+    "R0": POSITIVE,
+    "contact_rate": POSITIVE,
+    "latent_period": NOT_NEGATIVE._replace(words="a positive number of days, or 0 for an SIR model"),
+    "infectious_period": POSITIVE._replace(words="a positive number of days"),
+    "reported_fraction": FRACTION,
+    "immune_fraction": Domain(0, 1, (0,), "a fraction from 0 to just under 1"),
+    "T": REAL._replace(words="a finite day number"),
+    "q": Domain(0, math.inf, (math.inf,), "a positive number (inf ends all contact)"),
+    "initial_cases": POSITIVE,
+    "initial_infectious": NOT_NEGATIVE,
+    "initial_exposed": NOT_NEGATIVE,
+}
+
+
+def is_traced(*values: Any) -> bool:
+    """Whether any of the values is known only to a JAX transformation, and so cannot be checked."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def require(name: str, value: Any, domain: Domain) -> None:
+    """Refuse a concrete number, or array of numbers, that lies outside `domain`."""
+    values = np.atleast_1d(value)
+    if (bad := values[~domain.holds(values)]).size:
+        raise InputError(f"{name} must be {domain.words}, not {bad[0]:g}.")
+
+
+def as_number(name: str, value: Any) -> Any:
+    """One checked argument. Concrete values stay in float64 until a computation chooses its precision."""
+    if is_traced(value):
+        number = jnp.asarray(value, float)
+    else:
+        try:
+            if np.asarray(value).dtype.kind not in "iuf":
+                raise TypeError
+            number = np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be {DOMAINS[name].words}, not {value!r}.") from None
+        require(name, number, DOMAINS[name])
+    if name in ("T", "q"):
+        if number.ndim > 1:
+            raise InputError(f"{name} must be a number, or a sequence with a number for each intervention.")
+    elif number.ndim:
+        raise InputError(f"{name} must be one number. To try many values, use seirjax.sweep or jax.vmap.")
+    return float(number) if isinstance(number, np.ndarray) and not number.ndim else number
+
+
+def as_stages(name: str, value: Any) -> int:
+    """A checked number of stages."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+        raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}.")
+    limits.require_within(int(value), limits.STAGES, name, "Use fewer: more would barely change the epidemic.")
+    return int(value)
+
+
+def require_consistent(given: Mapping[str, Any]) -> None:
+    """Refuse arguments that do not go together, whatever their values."""
+    if len(speeds := [name for name in SPEEDS if name in given]) != 1:
+        found = " and ".join(speeds) or "none"
+        raise InputError(f"Give exactly one of growth_rate, R0 and contact_rate; found {found}.")
+    if ("T" in given) != ("q" in given):
+        raise InputError("T and q go together: give the day of each intervention and what it divides contacts by.")
+    if "T" in given:
+        days, strengths = np.size(given["T"]), np.size(given["q"])
+        if days != strengths:
+            raise InputError(f"T has {days} values and q has {strengths}. Give one q for each T.")
+        limits.require_within(days, limits.INTERVENTIONS, "interventions", "Merge neighbouring ones.")
+    if "initial_cases" in given and given.keys() & {"initial_infectious", "initial_exposed"}:
+        raise InputError("initial_cases sets the whole start. Leave it out, or initial_infectious and initial_exposed.")

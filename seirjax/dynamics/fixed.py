@@ -1,0 +1,48 @@
+"""The tuned solver: equal Taylor steps in a `scan`, and the measure by which it is audited."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from seirjax.dynamics.equations import TERM, Rates, State
+from seirjax.dynamics.march import march
+from seirjax.dynamics.model import Model
+from seirjax.dynamics.taylor import Taylor
+
+TOLERANCE = 1e-6
+"""The relative error, against the adaptive solver, past which a result is refined and computed again."""
+
+DEGREE = 8
+
+
+def advance(state: State, rates: Rates) -> State:
+    """One unit of time in one Taylor step."""
+    return Taylor(DEGREE).step(TERM, 0.0, 1.0, state, rates, None, False)[0]
+
+
+def solve(model: Model, ts: Array, steps: int) -> State:
+    """`march` with `steps` equal steps between one time and the next."""
+    # Recomputing a step on the way back is cheaper than storing its hundreds of intermediate values.
+    return march(model, ts, jax.checkpoint(advance, prevent_cse=False), steps)
+
+
+def fastest_rate(model: Model) -> Array:
+    """The size of the largest eigenvalue in play, a day. A step should not be much longer than its inverse."""
+    rates = model.rates()
+    a = model.contact_rate * jnp.max(model.phases()[1])
+    if model.latent_stages <= 1 and model.infectious_stages == 1:
+        b, c = rates.latent, rates.removal
+        return (b + c + jnp.sqrt((b - c) ** 2 + 4 * a * b)) / 2 if model.latent_stages else a + c
+    return jnp.maximum(rates.latent, rates.removal) + jnp.minimum(
+        a, jnp.sqrt(a * rates.latent) if model.latent_stages else a
+    )
+
+
+def relative_error(tuned: Any, reference: Any) -> np.ndarray:
+    """The error of each number of people, relative to itself or, below one person, to one. NaN counts as infinite."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        error = np.abs(np.asarray(tuned) - np.asarray(reference)) / np.maximum(np.abs(reference), 1.0)
+    return np.where(np.isnan(error), np.inf, error)

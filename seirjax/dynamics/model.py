@@ -1,0 +1,239 @@
+"""`Model`: the numbers that define one epidemic."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from seirjax import theory
+from seirjax.dynamics import arguments
+from seirjax.dynamics.arguments import DOMAINS, SPEEDS, STARTS, is_traced
+from seirjax.dynamics.equations import Rates, State, total
+from seirjax.errors import InputError, suggest
+
+
+def _argument(name: str, default: Any = None) -> Any:
+    return property(lambda model: model._numbers.get(name, default), doc=f"`{name}`, as it was given.")
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class Model:
+    """A two-phase SEIR epidemic: a PyTree of numbers to simulate, differentiate and batch.
+
+    Args:
+        population: N.
+        growth_rate, R0, contact_rate: exactly one; all three read back. `R0` is for a fully susceptible population,
+            and `growth_rate` is the rate actually seen, immunity included.
+        latent_period, infectious_period: mean days. A concrete `latent_period=0` builds SIR.
+        reported_fraction: f, the share of cases that is confirmed.
+        T, q: from day `T[k]` the contact rate is a/`q[k]`. They apply in the order listed, at the running maximum of T.
+        initial_cases: start on the growing eigenvector, with this many cases confirmed so far.
+        initial_infectious, initial_exposed: start with these people. `initial_infectious` alone puts E on the
+            eigenvector. With no start given: one exposed person, or one infectious in SIR.
+        immune_fraction: the share immune from the start, who never count as cases.
+        latent_stages, infectious_stages: the gamma shape of each period; 1 is exponential.
+
+    >>> model = Model(population=65e6, growth_rate=0.225, latent_period=4, infectious_period=1, T=43.2, q=2.5)
+    >>> round(model.R0, 4), model.replace(q=3).q
+    (2.3275, 3.0)
+    """
+
+    __slots__ = ("_numbers", "_stages")
+
+    def __init__(
+        self,
+        *,
+        population: Any,
+        growth_rate: Any = None,
+        R0: Any = None,
+        contact_rate: Any = None,
+        latent_period: Any,
+        infectious_period: Any,
+        reported_fraction: Any = 1.0,
+        T: Any = None,
+        q: Any = None,
+        initial_cases: Any = None,
+        initial_infectious: Any = None,
+        initial_exposed: Any = None,
+        immune_fraction: Any = 0.0,
+        latent_stages: int = 1,
+        infectious_stages: int = 1,
+    ) -> None:
+        optional = {*SPEEDS, *STARTS, "T", "q"}
+        passed = {name: value for name, value in locals().items() if name in DOMAINS}
+        numbers = {
+            name: arguments.as_number(name, passed[name])
+            for name in DOMAINS
+            if passed[name] is not None or name not in optional
+        }
+        arguments.require_consistent(numbers)
+        if not is_traced(numbers["latent_period"]) and numbers["latent_period"] == 0:
+            del numbers["latent_period"]  # SIR is a structure, not a value, so it must outlive tracing
+        self._numbers = numbers
+        self._stages = (
+            arguments.as_stages("latent_stages", latent_stages),
+            arguments.as_stages("infectious_stages", infectious_stages),
+        )
+        self._require_possible()
+
+    population = _argument("population")
+    latent_period = _argument("latent_period", 0.0)
+    infectious_period = _argument("infectious_period")
+    reported_fraction = _argument("reported_fraction")
+    immune_fraction = _argument("immune_fraction")
+    T = _argument("T")
+    q = _argument("q")
+    initial_cases = _argument("initial_cases")
+    initial_infectious = _argument("initial_infectious")
+    initial_exposed = _argument("initial_exposed")
+
+    @property
+    def latent_stages(self) -> int:
+        """The number of latent stages: 0 in SIR."""
+        return self._stages[0] if "latent_period" in self._numbers else 0
+
+    @property
+    def infectious_stages(self) -> int:
+        """The number of infectious stages."""
+        return self._stages[1]
+
+    @property
+    def R0(self) -> Any:
+        """How many others one case infects, in a fully susceptible population before any intervention."""
+        if "R0" in self._numbers:
+            return self._numbers["R0"]
+        if "contact_rate" in self._numbers:
+            return self.contact_rate * self.infectious_period
+        return theory.reproduction_number(self.growth_rate, *self._periods) / (1 - self.immune_fraction)
+
+    @property
+    def contact_rate(self) -> Any:
+        """a: infectious contacts a day, before any intervention."""
+        if "contact_rate" in self._numbers:
+            return self._numbers["contact_rate"]
+        return self.R0 / self.infectious_period
+
+    @property
+    def growth_rate(self) -> Any:
+        """λ: cases grow as e^(λt) before any intervention."""
+        if "growth_rate" in self._numbers:
+            return self._numbers["growth_rate"]
+        return theory.growth_rate(self.R0 * (1 - self.immune_fraction), *self._periods)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that rebuild this model: `Model(**model.arguments)`."""
+        stages = dict(zip(("latent_stages", "infectious_stages"), self._stages, strict=True))
+        return {"latent_period": 0.0} | self._numbers | stages
+
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with some arguments changed, or removed by `None`.
+
+        It holds whichever of `growth_rate`, `R0` and `contact_rate` was given, unless `changes` names another.
+        Naming `initial_cases` likewise drops the other way to start, and the reverse.
+        """
+        kept = self.arguments
+        for name in changes:
+            if name not in DOMAINS and name not in kept:
+                raise InputError(f'Model has no argument "{name}". {suggest(name, {**DOMAINS, **kept})}')
+        named = {name for name, value in changes.items() if value is not None}
+        rivals = [(SPEEDS, SPEEDS), (STARTS[:1], STARTS[1:]), (STARTS[1:], STARTS[:1])]
+        dropped = {name for group, others in rivals if named & set(group) for name in others}
+        return Model(**{name: value for name, value in kept.items() if name not in dropped} | changes)
+
+    def phases(self) -> tuple[jax.Array, jax.Array]:
+        """The K days on which contacts change, in order and none before day 0, and the K + 1 values of 1/q."""
+        if self.T is None or not np.size(self.T):
+            return jnp.zeros(0), jnp.ones(1)
+        days, q = jnp.atleast_1d(self.T), jnp.atleast_1d(self.q)
+        ordered = jax.lax.cummax(days) if days.size > 1 else days
+        return jnp.where(ordered < 0, 0.0, ordered), jnp.concatenate([jnp.ones(1, q.dtype), 1 / q])
+
+    def rates(self, contacts: Any = 1.0) -> Rates:
+        """The rates of the equations while contacts are the share `contacts` (1/q) of their first level."""
+        return Rates(
+            contact=self.contact_rate / self.population * contacts,
+            latent=self.latent_stages / self.latent_period if self.latent_stages else 0.0,
+            removal=self.infectious_stages / self.infectious_period,
+        )
+
+    def initial_state(self) -> State:
+        """Everyone's place on day 0. The immune are in no compartment."""
+        if self.starts_on_eigenvector:
+            rate = self.growth_rate
+            E, I = theory.stage_occupancy(rate, *self._periods)
+            R = 0.0 if self.initial_cases is None else self.initial_cases / self.reported_fraction
+            removals = self.initial_infectious / total(I) if self.initial_cases is None else rate * R
+            E, I = tuple(removals * share for share in E), tuple(removals * share for share in I)
+        else:
+            exposed = 1.0 if self.initial_exposed is None else self.initial_exposed
+            infectious = 0.0 if self.initial_infectious is None else self.initial_infectious
+            first, *later = (*[0.0] * self.latent_stages, infectious, *[0.0] * (self.infectious_stages - 1))
+            chain = (first + exposed, *later)
+            E, I, R = chain[: self.latent_stages], chain[self.latent_stages :], 0.0
+        S = self.population * (1 - self.immune_fraction) - (total(E) + total(I) + R)
+        return State(S, E, I, R)
+
+    @property
+    def starts_on_eigenvector(self) -> bool:
+        """Whether the epidemic was already changing at the rate λ before day 0."""
+        return self.initial_exposed is None and (self.initial_cases is not None or self.initial_infectious is not None)
+
+    @property
+    def slowest_growth_rate(self) -> Any:
+        """The λ of an epidemic with no contact at all. No model falls faster."""
+        rates = self.rates()
+        return -(jnp.minimum(rates.latent, rates.removal) if self.latent_stages else rates.removal)
+
+    def is_possible(self) -> Any:
+        """Whether arguments, each valid alone, make an epidemic together. For traced values, which cannot be refused."""
+        possible = self.initial_state().S >= 0
+        if "growth_rate" in self._numbers:
+            possible &= self.growth_rate > self.slowest_growth_rate
+        if self.initial_cases is not None:
+            possible &= self.growth_rate > 0
+        return possible
+
+    @property
+    def _periods(self) -> tuple[Any, Any, int, int]:
+        return self.latent_period, self.infectious_period, self.latent_stages, self.infectious_stages
+
+    def _require_possible(self) -> None:
+        if not self.latent_stages and self.initial_exposed is not None:
+            raise InputError("An SIR model (latent_period=0) has no exposed people. Use initial_infectious.")
+        if is_traced([value for name, value in self._numbers.items() if name not in ("T", "q")]):
+            return
+        with jax.ensure_compile_time_eval():
+            longest = max(self.latent_period / self._stages[0], self.infectious_period / self.infectious_stages)
+            if "growth_rate" in self._numbers and self.growth_rate * longest <= -1:
+                raise InputError(
+                    f"growth_rate must be above {-1 / longest:g}, not {self.growth_rate:g}: "
+                    "with these periods, cases cannot fall faster even with no contact at all."
+                )
+            if self.initial_cases is not None and self.growth_rate <= 0:
+                raise InputError(
+                    f"initial_cases needs a growing epidemic, but the growth rate is {self.growth_rate:.3g}. "
+                    "Give initial_infectious instead."
+                )
+            if (S := self.initial_state().S) < 0:
+                room = self.population * (1 - self.immune_fraction)
+                start = " and ".join(name for name in STARTS if name in self._numbers) or "The start"
+                raise InputError(
+                    f"{start} implies {room - S:,.0f} people infected by day 0, but the population has only "
+                    f"{room:,.0f} susceptible. Lower the start or raise population."
+                )
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{name}={value}' for name, value in self.arguments.items())})"
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        leaves = [(jax.tree_util.GetAttrKey(name), value) for name, value in self._numbers.items()]
+        return leaves, (tuple(self._numbers), self._stages)
+
+    @classmethod
+    def tree_unflatten(cls, structure: tuple[Any, ...], leaves: Any) -> "Model":
+        # JAX fills models with gradients, batches and axis numbers, none of which the checks would pass.
+        model = object.__new__(cls)
+        model._numbers, model._stages = dict(zip(structure[0], leaves, strict=True)), structure[1]
+        return model
