@@ -9,5 +9,11 @@ from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import Notice as Notice
 from .runtime.configure import configure as configure
+from .scenarios.changes import Move as Move
+from .scenarios.changes import Release as Release
+from .scenarios.changes import Remove as Remove
+from .scenarios.changes import Strength as Strength
+from .scenarios.what_if import what_if as what_if
+from .scenarios.what_if_result import WhatIf as WhatIf
 
 __version__: str

@@ -1,0 +1,1 @@
+"""Sweeps, what-ifs and plans: one model, asked many questions."""

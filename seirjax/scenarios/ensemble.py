@@ -1,0 +1,105 @@
+"""The models that a what-if or a plan works on, whatever they came from."""
+
+import dataclasses
+import math
+import numbers
+from typing import Any
+
+import jax
+import numpy as np
+
+from seirjax import limits
+from seirjax.dynamics.model import Model
+from seirjax.errors import InputError, Notice, suggest
+from seirjax.scenarios.course import with_leaves
+
+Which = str | int | None
+"""An intervention, by name or by position."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Ensemble:
+    """A point estimate and its draws. `models` is a batch of the draws, or of the point alone, with 2-D T and q."""
+
+    point: Model
+    models: Model
+    draws: int
+    names: tuple[str, ...]
+    estimate: Any = None
+
+    @classmethod
+    def of(cls, source: Any) -> "Ensemble":
+        """From a Model, a Fit, a Posterior or a Result."""
+        if isinstance(source, Model):
+            names = tuple(str(k) for k in range(0 if source.T is None else np.size(source.T)))
+            if np.ndim(source.population):
+                point = jax.tree.map(lambda leaf: np.median(leaf, 0), source)
+                names = names[: np.size(point.T)]
+                return cls(Model(**point.arguments), as_batch(source), len(source.population), names)
+            return cls(source, as_batch(source), 0, names)
+        estimate = source if hasattr(source, "models") else getattr(source, "estimate", None)
+        if estimate is None:
+            raise InputError(
+                f"Expected a Model, a fit, a posterior or a result that holds one, not {type(source).__name__}. "
+                "For a result folder, pass seirjax.load_result(folder)."
+            )
+        draws = estimate.models
+        models = as_batch(estimate.model if draws is None else draws)
+        count = 0 if draws is None else len(models.population)
+        return cls(estimate.model, models, count, tuple(estimate.study.interventions), estimate)
+
+    def position(self, which: str | int) -> int:
+        """Where an intervention stands in T and q."""
+        if not self.names:
+            raise InputError(f'There is no intervention "{which}": this model has none.')
+        if str(which) in self.names:
+            return self.names.index(str(which))
+        if isinstance(which, numbers.Integral) and -len(self.names) <= int(which) < len(self.names):
+            return int(which) % len(self.names)
+        raise InputError(f'There is no intervention "{which}". {suggest(str(which), self.names)}')
+
+    def day(self, when: Any, what: str) -> float:
+        """A date or a day number, as days from day 0."""
+        if not isinstance(when, numbers.Real) and self.estimate is not None:
+            when = self.estimate.study.day(when)
+        return as_days(when, what)
+
+    def date(self, day: float) -> str:
+        """A day, as a reader would name it."""
+        date = None if self.estimate is None else self.estimate.study.date(day)
+        return f"{date.day} {date:%B %Y}" if date is not None and hasattr(date, "year") else f"day {day:.4g}"
+
+    def caveats(self) -> list[Notice]:
+        """What a reader must know about the fit before trusting a peak or a final size drawn from it."""
+        if self.estimate is None:
+            return []
+        notices = [notice for notice in self.estimate.warnings if notice.code == "poor_fit"]
+        identified = self.estimate.parameters["identified"].get("reported_fraction")
+        if isinstance(identified, bool | np.bool_) and not identified:
+            message = (
+                "Peaks and final sizes count all infections, confirmed or not, so they rest on the prior for the share "
+                "of cases reported, which these data do not inform. A serological survey would settle it."
+            )
+            notices.append(Notice("rests_on_prior", message))
+        return notices
+
+
+def as_days(value: Any, what: str) -> float:
+    """A checked number of days, of either sign."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number of days, not {value!r}.")
+    limits.require_within(abs(float(value)), limits.DAYS, f"days for {what}", "Use fewer.")
+    return float(value)
+
+
+def as_batch(model: Model) -> Model:
+    """One model or many as a NumPy batch whose T and q are (draw, intervention), even with no intervention."""
+    batch = jax.tree.map(lambda leaf: np.asarray(leaf, float), model)
+    if not np.ndim(batch.population):
+        batch = jax.tree.map(lambda leaf: leaf[None], batch)
+    count = len(batch.population)
+    if batch.T is None:
+        given = {path[0].name: leaf for path, leaf in jax.tree.leaves_with_path(batch)}
+        template = Model(**jax.tree.map(lambda leaf: leaf[0], batch).arguments, T=[], q=[])
+        return with_leaves(template, **given, T=np.zeros((count, 0)), q=np.zeros((count, 0)))
+    return with_leaves(batch, T=batch.T.reshape(count, -1), q=batch.q.reshape(count, -1))

@@ -1,0 +1,224 @@
+"""Counterfactuals: the same epidemic under other interventions, compared draw by draw."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from seirjax import theory
+from seirjax.dynamics.model import Model
+from seirjax.errors import InputError, Notice
+from seirjax.runtime.precision import in_float64
+from seirjax.runtime.progress import Progress, silent
+from seirjax.scenarios.changes import Change, Move, Remove, apply
+from seirjax.scenarios.course import Course, follow_all, passes_audit, refined, with_leaves
+from seirjax.scenarios.ensemble import Ensemble, as_batch
+from seirjax.scenarios.what_if_result import ACTUAL, EARLIER, LATER, NO_INTERVENTION, QUANTITIES, RuleOfThumb, WhatIf
+
+__all__ = ["WhatIf", "what_if"]
+
+STANDARD: dict[str, Change] = {EARLIER: Move(by=-7), LATER: Move(by=7), NO_INTERVENTION: Remove()}
+DAYS = 180
+NEAR = 0.1
+"""Within this distance of 1, R counts as at the threshold."""
+EARLY = 0.01
+"""The share infected by day 0 up to which growth before day 0 counts as exponential."""
+
+
+@in_float64
+def what_if(
+    source: Any,
+    scenarios: Mapping[str, Change | Sequence[Change]] | None = None,
+    *,
+    days: Any = None,
+    progress: Progress = silent,
+) -> WhatIf:
+    """Cases, peak and final size under other interventions, and their differences from what happened.
+
+    Args:
+        source: a Model, a Fit, a Posterior or a loaded Result.
+        scenarios: a label for each `Move`, `Remove`, `Strength` or `Release`, or list of them. Left out: all
+            interventions a week earlier, a week later, and none.
+        days: the day or date up to which cases are counted: the last observed day, or day 180 for a Model. Peaks and
+            final sizes have no horizon.
+
+    >>> model = Model(population=65e6, growth_rate=0.225, latent_period=4, infectious_period=1, T=43.2, q=2.5)
+    >>> answer = what_if(model)
+    >>> round(answer.table.loc[("no intervention", "final_size"), "estimate"])
+    56361712
+    >>> round(answer.rule_of_thumb.approximate), round(answer.rule_of_thumb.exact)
+    (220140, 214990)
+    """
+    ensemble = Ensemble.of(source)
+    if days is None:
+        days = DAYS if ensemble.estimate is None else ensemble.estimate.study.days
+    if (days := ensemble.day(days, "days")) < 0:
+        raise InputError(f"days must be day 0 ({ensemble.date(0)}) or later, not {ensemble.date(days)}.")
+    if scenarios is None:
+        scenarios = STANDARD if ensemble.names else {}
+    batches, notices = _batches(ensemble, scenarios)
+
+    courses = {}
+    for label, (models, head_start) in batches.items():
+        progress("what-ifs", len(courses), len(batches))
+        course, stride = _audited(models, days + head_start)
+        courses[label] = course._replace(peak_days=course.peak_days - head_start[:, None])
+        if label == ACTUAL:
+            slopes = follow_all(models, days, stride, slope=True) if ensemble.names else None
+    progress("what-ifs", len(batches), len(batches))
+    return WhatIf(
+        table=_table(courses, ensemble.draws),
+        delay_cost=slopes and _delay_cost(courses[ACTUAL], slopes, ensemble.draws),
+        rule_of_thumb=_rule_of_thumb(ensemble.point, batches[ACTUAL][0].T.shape[1]),
+        meanings=_meanings(ensemble, days),
+        days=days,
+        draws=ensemble.draws,
+        warnings=(*ensemble.caveats(), *notices),
+    )
+
+
+def _audited(models: Model, days: Any) -> tuple[Course, float]:
+    def attempt(stride: float) -> tuple[Course, float] | None:
+        courses = follow_all(models, days, stride)
+        return (courses, stride) if passes_audit(models, days, courses) else None
+
+    return refined(attempt)
+
+
+def _batches(ensemble: Ensemble, scenarios: Any) -> tuple[dict[str, tuple[Model, np.ndarray]], list[Notice]]:
+    """Each scenario's models, with the days by which each starts before day 0, and what the reader should be told."""
+    if not isinstance(scenarios, Mapping) or not all(isinstance(label, str) for label in scenarios):
+        raise InputError('scenarios must give each change a label, as in {"sooner": Move(by=-3)}.')
+    if ACTUAL in scenarios:
+        raise InputError(f'The label "{ACTUAL}" is taken by the unchanged model. Choose another.')
+    switches = {}
+    for label, changes in {ACTUAL: (), **scenarios}.items():
+        try:
+            switches[label] = apply(changes, ensemble)
+        except InputError as error:
+            raise InputError(f'Scenario "{label}": {error}') from None
+
+    width = max(T.shape[1] for T, _ in switches.values())
+    batches, notices = {}, []
+    for label, (T, q) in switches.items():
+        if label != ACTUAL and _crossed(T) > _crossed(switches[ACTUAL][0]):
+            message = (
+                f'In "{label}" an intervention falls before one that is listed ahead of it{_among(_crossed(T))}. They '
+                "keep their order, so it waits for that one and then replaces it."
+            )
+            notices.append(Notice("dates_cross", message))
+        if q.size and (label == ACTUAL or not np.array_equal(q[:, -1:], switches[ACTUAL][1][:, -1:])):
+            notices += _near_threshold(label, ensemble, q[:, -1])
+        models, head_start, said = _from_first_switch(label, ensemble, *_padded(T, q, width))
+        batches[label] = models, head_start
+        notices += said
+    return batches, notices
+
+
+def _padded(T: np.ndarray, q: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Repeat the last switch, which changes nothing, so that all scenarios share one compiled shape."""
+    if not T.shape[1]:
+        return np.zeros((len(T), width)), np.ones((len(T), width))
+    extra = ((0, 0), (0, width - T.shape[1]))
+    return np.pad(T, extra, "edge"), np.pad(q, extra, "edge")
+
+
+def _crossed(T: np.ndarray) -> float:
+    return float((np.diff(T) < 0).any(1).mean())
+
+
+def _among(share: float) -> str:
+    return "" if share == 1 else f" in {share:.0%} of draws" if share >= 0.01 else " in under 1% of draws"
+
+
+def _from_first_switch(
+    label: str, ensemble: Ensemble, T: np.ndarray, q: np.ndarray
+) -> tuple[Model, np.ndarray, list[Notice]]:
+    """Models that start early enough for their first switch, where the eigenvector says what came before day 0."""
+    models, point = with_leaves(ensemble.models, T=T, q=q), ensemble.point
+    early = np.maximum(-T[:, :1], 0.0).sum(1)
+    if not early.any():
+        return models, early, []
+    where = f'In "{label}" an intervention falls before day 0 ({ensemble.date(0)}){_among((early > 0).mean())}.'
+    susceptible = point.population * (1 - point.immune_fraction)
+    if point.initial_cases is not None and (1 - EARLY) * susceptible <= point.initial_state().S:
+        cases = models.initial_cases * np.exp(-np.asarray(models.growth_rate) * early)
+        message = f"{where} The epidemic is traced back at its early growth rate, over days that no data cover."
+        return with_leaves(models, T=T + early[:, None], initial_cases=cases), early, [Notice("traced_back", message)]
+    message = (
+        f"{where} The model cannot be traced back from its start, so the intervention takes effect on day 0. If the "
+        "epidemic began before then, this understates the change: start the model earlier."
+    )
+    return models, np.zeros_like(early), [Notice("before_start", message)]
+
+
+def _near_threshold(label: str, ensemble: Ensemble, last_q: np.ndarray) -> list[Notice]:
+    R = np.asarray(ensemble.models.R0) * (1 - ensemble.models.immune_fraction) / last_q
+    median, lower, upper = np.quantile(R, [0.5, 0.025, 0.975])
+    if abs(median - 1) > NEAR and not lower < 1 < upper:
+        return []
+    interval = f" (95%: {lower:.2f} to {upper:.2f})" if lower < upper else ""
+    where = "After the last intervention" if label == ACTUAL else f'In "{label}", after the last intervention'
+    message = (
+        f"{where} each case infects {median:.2f} others{interval}: q is near R0. There a small change in q moves the "
+        "peak and the final size by orders of magnitude, and rules of thumb fail."
+    )
+    return [Notice("near_threshold", message)]
+
+
+def _summary(values: np.ndarray, draws: int, name: str = "") -> dict[str, float]:
+    columns = (name, f"{name}_lower", f"{name}_upper") if name else ("estimate", "lower", "upper")
+    median, *bounds = np.quantile(values, [0.5, 0.025, 0.975])
+    return dict(zip(columns, [median, *(bounds if draws else [np.nan] * 2)], strict=True))
+
+
+def _ratio(values: np.ndarray, base: np.ndarray) -> np.ndarray:
+    return values / np.where(base > 0, base, np.nan)
+
+
+def _table(courses: Mapping[str, Course], draws: int) -> pd.DataFrame:
+    rows = {}
+    for label, course in courses.items():
+        for quantity in QUANTITIES:
+            values, actual = getattr(course, quantity), getattr(courses[ACTUAL], quantity)
+            ratio = np.full(1, np.nan) if quantity == "peak_day" else _ratio(values, actual)
+            rows[label, quantity] = (
+                _summary(values, draws)
+                | _summary(values - actual, draws, "difference")
+                | _summary(ratio, draws, "ratio")
+            )
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["scenario", "quantity"])
+
+
+def _delay_cost(actual: Course, slopes: Course, draws: int) -> pd.DataFrame:
+    # Where two phases share the peak, it stands on their switch, and both have its slope.
+    peak = slopes.peaks[np.arange(len(slopes.peaks)), actual.peaks.argmax(1)]
+    rows = {
+        quantity: _summary(slope, draws) | _summary(_ratio(slope, getattr(actual, quantity)), draws, "share")
+        for quantity, slope in {"cases": slopes.cases, "peak_infectious": peak, "final_size": slopes.final_size}.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+
+
+def _rule_of_thumb(point: Model, width: int) -> RuleOfThumb | None:
+    if point.T is None or np.size(point.T) != 1:
+        return None
+    model = as_batch(point)
+    T, q = _padded(np.maximum(model.T, 0.0), model.q, width)
+    course, _ = _audited(with_leaves(model, T=T, q=q), T[:, 0])
+    exact, open_share, strength = float(course.final_size[0]), 1 - point.immune_fraction, q[0, 0]
+    if strength > (R := point.R0 * open_share):
+        removed = course.cases[0] / point.reported_fraction
+        return RuleOfThumb(20, float(removed * R * (1 - 1 / strength) / (1 - R / strength)), exact)
+    return RuleOfThumb(19, float(point.population * open_share * jax.jit(theory.final_share)(R / strength)), exact)
+
+
+def _meanings(ensemble: Ensemble, days: float) -> dict[str, str]:
+    return {
+        "cases": f"cases confirmed by {ensemble.date(days)}, in the model",
+        "peak_infectious": "the most people ever infectious at once, confirmed or not",
+        "peak_day": "the day of that peak, counted from day 0",
+        "final_size": "everyone ever infected, confirmed or not, if the last level of contact lasts for ever",
+    }
