@@ -1,6 +1,9 @@
-"""How many people an epidemic reaches in the end."""
+"""How many people an epidemic reaches in the end.
 
-import math
+Equation numbers are those of Bacaër, Math. Model. Nat. Phenom. 15 (2020) 29. `removed` is R(T), confirmed or not:
+the confirmed total over the reported fraction.
+"""
+
 from typing import Any
 
 import jax
@@ -8,14 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-
-def _curved_part(u: Array) -> Array:
-    """u − (1 − e^−u), by its series where the difference would cancel."""
-    small = jnp.minimum(u, 0.1)
-    series = jnp.zeros_like(u)
-    for order in range(11, 1, -1):
-        series = 1 / math.factorial(order) - small * series
-    return jnp.where(u < 0.1, small**2 * series, u + jnp.expm1(-u))
+from seirjax.theory.approximation import Approximation
+from seirjax.theory.numerics import curved_part, formula
 
 
 def _total_hazard(R: ArrayLike, seed: ArrayLike) -> Array:
@@ -24,7 +21,7 @@ def _total_hazard(R: ArrayLike, seed: ArrayLike) -> Array:
 
     def excess(u: Array) -> Array:
         # Written so that neither R near 1 nor a tiny root loses digits.
-        return (1 - R) * u + R * _curved_part(u) - seed
+        return (1 - R) * u + R * curved_part(u) - seed
 
     def slope_at(u: Array) -> Array:
         slope = (1 - R) - R * jnp.expm1(-u)
@@ -68,3 +65,71 @@ def remaining_infections(R0: Any, population: Any, susceptible: Any, active: Any
     """
     per_person = R0 / population
     return susceptible * -jnp.expm1(-_total_hazard(per_person * susceptible, per_person * active))
+
+
+@formula
+def size_after_intervention(R0: Any, q: Any, population: Any, removed: Any, active: Any) -> Array:
+    """R(∞), exactly, once contacts are divided by `q`: 1 − R∞/N = (S/N) exp(−(R0/q)(R∞ − R)/N), equation 18.
+
+    `active` is E + I on that day, and everyone else is susceptible. NaN if they do not fit in the population.
+
+    >>> round(float(size_after_intervention(2.3275, 3, 65e6, removed=10876.954, active=14435.227)))
+    75100
+    """
+    susceptible = population - removed - active
+    to_come = jnp.where(active > 0, remaining_infections(R0 / q, population, susceptible, active), 0.0)
+    return jnp.where(susceptible >= 0, removed + active + to_come, jnp.nan)
+
+
+@formula
+def active_infections(R0: Any, population: Any, removed: Any, seed: Any = 1.0) -> Array:
+    """E + I, exactly, when an unchecked epidemic begun by `seed` people has `removed` so many.
+
+    It follows from S = S(0) exp(−R0 R/N), and is seed + (R0 − 1) R early on. NaN beyond the final size.
+
+    >>> round(float(active_infections(2.3275, 65e6, 10876.954)), 2)
+    14435.23
+    """
+    hazard = R0 * removed / population
+    active = seed * jnp.exp(-hazard) + (R0 - 1) * removed - population * curved_part(hazard)
+    return jnp.where(active >= 0, active, jnp.nan)
+
+
+def _beside_exact(value: Array, R0: Array, q: Any, population: Array, removed: Array, seed: Array) -> Approximation:
+    active = active_infections(R0, population, removed, seed)
+    return Approximation(value, size_after_intervention(R0, q, population, removed, active))
+
+
+@formula
+def size_if_uncontrolled(R0: Any, q: Any, population: Any, removed: Any, seed: Any = 1.0) -> Approximation:
+    """R(∞) ≈ N z after an early cut with q < R0, where 1 − z = exp(−(R0/q) z): equation 19.
+
+    >>> size = size_if_uncontrolled(2.3275, 1.7, 65e6, removed=10876.954)
+    >>> round(float(size.value)), bool(size.valid)
+    (31574105, True)
+    """
+    value = jnp.where(q < R0, population * final_share(R0 / q), jnp.nan)
+    return _beside_exact(value, R0, q, population, removed, seed)
+
+
+@formula
+def size_if_controlled(R0: Any, q: Any, population: Any, removed: Any, seed: Any = 1.0) -> Approximation:
+    """R(∞) ≈ R(T) R0 (1 − 1/q) / (1 − R0/q) after an early cut with q > R0: equation 20.
+
+    >>> size_if_controlled(2.3275, 2.4, 65e6, removed=10876.954).warnings[0].code
+    'outside_range'
+    """
+    controlled = q > R0
+    # The same expression, rearranged to hold at q = ∞ and to keep its digits near q = R0.
+    value = removed * R0 * (1 + (R0 - 1) / jnp.where(controlled, q - R0, 1.0))
+    return _beside_exact(jnp.where(controlled, value, jnp.nan), R0, q, population, removed, seed)
+
+
+@formula
+def size_if_contact_ends(R0: Any, population: Any, removed: Any, seed: Any = 1.0) -> Approximation:
+    """R(∞) ≈ R0 R(T) when all contact ends early in an epidemic with exponential periods.
+
+    >>> round(float(size_if_contact_ends(2.3275, 65e6, removed=5423).value), -2)
+    12600.0
+    """
+    return _beside_exact(R0 * removed, R0, jnp.inf, population, removed, seed)
