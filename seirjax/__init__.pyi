@@ -9,6 +9,7 @@ from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import Notice as Notice
 from .runtime.configure import configure as configure
+from .scenarios.sweep import sweep as sweep
 from .scenarios.changes import Move as Move
 from .scenarios.changes import Release as Release
 from .scenarios.changes import Remove as Remove
@@ -17,3 +18,6 @@ from .scenarios.what_if import what_if as what_if
 from .scenarios.what_if_result import WhatIf as WhatIf
 
 __version__: str
+from .study import Study as Study
+from .study import load_study as load_study
+from .study import study_from_cases as study_from_cases

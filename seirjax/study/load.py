@@ -1,0 +1,167 @@
+"""Finding a study, reading its file and its data, and applying the user's overrides."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from seirjax.cases import decode_text, read_cases
+from seirjax.dynamics.arguments import SPEEDS, STARTS
+from seirjax.errors import InputError, suggest
+from seirjax.study import calendar
+from seirjax.study.resolve import resolve
+from seirjax.study.settings import Settings, validate
+from seirjax.study.study import Study
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel carries its own copy; a checkout uses the one at its root.
+_CONFIGS = (_PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent) / "configs"
+_LARGEST_FILE = 1_000_000
+
+
+def bundled_studies() -> list[str]:
+    """The names that `load_study` takes in place of a path."""
+    return sorted(path.stem for path in _CONFIGS.glob("*.toml"))
+
+
+def load_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
+    """The study in a TOML file or a result folder, or the bundled one of that name.
+
+    `overrides` replaces values by dotted key; `None` removes one.
+
+    >>> study = load_study("france_paper", {"data.end": "2020-03-27"})
+    >>> list(study.priors), study.days
+    (['q[lockdown]'], 20)
+    """
+    path = _find(source)
+    try:
+        settings = validate(_override(_parse(path), overrides or {}))
+        if settings.data.file is None:
+            raise InputError('"data.file" is missing. Give the path of the case file, relative to the study file.')
+        cases = read_cases(path.parent / settings.data.file, **_dated(settings.data.reading_options(), "data"))
+        return resolve(settings, cases, _read_deaths(settings, path.parent), title=path.stem)
+    except InputError as error:
+        raise InputError(f"{os.fspath(source)}: {error}") from None
+
+
+def study_from_cases(
+    cases: Any,
+    *,
+    population: Any,
+    interventions: Any = (),
+    title: str = "Outbreak",
+    overrides: Mapping[str, Any] | None = None,
+) -> Study:
+    """A study with the default priors, for a table from `read_cases` or anything that it reads.
+
+    `interventions` is a date, several, or a mapping from names to dates. `overrides` sets any key of a study file.
+
+    >>> cases = pd.DataFrame({"date": pd.date_range("2024-05-01", periods=6), "new": [4, 6, 5, 11, 9, 12]})
+    >>> study_from_cases(cases, population=1e4, interventions={"closure": "2024-05-04"}).fixed["T[closure]"]
+    3.0
+    """
+    tables = {
+        "title": title,
+        "model": {} if population is None else {"population": population},
+        "interventions": {name: {"T": T} for name, T in name_interventions(interventions).items()},
+    }
+    settings = validate(_override(tables, overrides or {}))
+    options = _dated(settings.data.reading_options(), "data")
+    if isinstance(cases, pd.DataFrame) and "understood" in cases.attrs:
+        table = read_cases(cases, start=options["start"], end=options["end"])
+        table.attrs = cases.attrs
+    else:
+        table = read_cases(cases, **options)
+        if isinstance(cases, str | os.PathLike):
+            settings.data.file = os.fspath(cases)
+    return resolve(settings, table, _read_deaths(settings, Path()), title)
+
+
+def name_interventions(interventions: Any) -> dict[str, Any]:
+    """Dates by name, as TOML holds them. Those that have no name are put in order and numbered."""
+    if not isinstance(interventions, Mapping):
+        several = isinstance(interventions, Iterable) and not isinstance(interventions, str)
+        dates = [calendar.as_date("An intervention", T) for T in (interventions if several else [interventions])]
+        if len({isinstance(date, pd.Timestamp) for date in dates}) > 1:
+            raise InputError("Give the interventions all as dates or all as day numbers.")
+        numbered = {f"intervention_{k}": date for k, date in enumerate(sorted(dates), 1)}
+        interventions = {"intervention": dates[0]} if len(dates) == 1 else numbered
+    return {name: _as_toml(T) for name, T in interventions.items()}
+
+
+def _find(source: str | os.PathLike[str]) -> Path:
+    path = Path(source)
+    if os.fspath(source) in bundled_studies() and not path.is_file():
+        return _CONFIGS / f"{path}.toml"
+    path = path / "study.toml" if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(f"{path}: no such study file or bundled study. {suggest(path.stem, bundled_studies())}")
+    return path
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > _LARGEST_FILE:
+            raise InputError("This is too large for a study file. A data file is named in one, under [data].")
+        return tomllib.loads(decode_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"Cannot read it: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"Not valid TOML: {error}. `seirjax init FILE` writes an example to start from.") from None
+
+
+def _as_toml(value: Any) -> Any:
+    """A Python value in the types that a study file has, so that it can be written to one."""
+    if isinstance(value, Mapping):
+        return {key: _as_toml(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml(each) for each in value]
+    if isinstance(value, pd.Timestamp):
+        return value.date() if value == value.normalize() else value.to_pydatetime()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _override(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    tables = copy.deepcopy(_as_toml(tables))
+    for key, value in overrides.items():
+        *parents, last = key.split(".", 2) if key.startswith("data.where.") else key.split(".")
+        table: Any = tables
+        for part in parents:
+            if isinstance(table, list) and part.isdigit() and 1 <= int(part) <= len(table):
+                table = table[int(part) - 1]
+            elif isinstance(table, dict):
+                table = table.setdefault(part, {})
+        if not isinstance(table, dict):
+            raise InputError(f'Cannot set "{key}": "{".".join(parents)}" is not a table. Set it as a whole.')
+        if parents == ["model"] and value is not None:  # as in Model.replace, a new way to say it replaces the old
+            rivals = SPEEDS if last in SPEEDS else STARTS if last == STARTS[0] else STARTS[:1] if last in STARTS else ()
+            for rival in rivals:
+                if f"model.{rival}" not in overrides:
+                    table.pop(rival, None)
+        table.pop(last, None) if value is None else table.update({last: _as_toml(value)})
+    return dict(tables)
+
+
+def _dated(options: dict[str, Any], table: str) -> dict[str, Any]:
+    window = {
+        key: calendar.as_date(f"{table}.{key}", options[key]) for key in ("start", "end") if options[key] is not None
+    }
+    return options | window
+
+
+def _read_deaths(settings: Settings, folder: Path) -> pd.DataFrame | None:
+    if (deaths := settings.deaths) is None:
+        return None
+    if (file := deaths.file or settings.data.file) is None:
+        raise InputError('"deaths.file" is missing. Give the path of the file of deaths.')
+    # Deaths in the cases' own file are read the same way, but for the column of counts.
+    shared = settings.data.reading_options()
+    inherited = shared.keys() - {"count_column", "kind"} if deaths.file is None else {"start", "end"}
+    options = deaths.reading_options() | {key: shared[key] for key in inherited - deaths.model_fields_set}
+    return read_cases(folder / file, **_dated(options, "deaths"))

@@ -1,0 +1,54 @@
+"""A case table as the likelihood sees it: counts over spans of the model's days."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from seirjax.cases import increments
+from seirjax.errors import Notice
+from seirjax.study.calendar import days_of, plain
+
+
+class Series(NamedTuple):
+    """Each `count` covers the days after `since` up to `until`. For prevalence it is the level on day `until`."""
+
+    since: np.ndarray
+    until: np.ndarray
+    count: np.ndarray
+
+
+def to_series(table: pd.DataFrame, start: Any) -> tuple[Series, list[Notice]]:
+    """The counts of a case table, with any warnings about revisions."""
+    if "prevalence" in table:
+        days = days_of(table.index, start)
+        return Series(days - 1, days, table["prevalence"].to_numpy(float)), []
+    counts, warnings = increments(table)
+    since, until = (days_of(counts[column], start) for column in ("since", "until"))
+    return Series(since, until, counts["count"].to_numpy(float)), warnings
+
+
+def natural_start(cases: pd.DataFrame, latest: Any = None) -> tuple[Any, list[Notice]]:
+    """Day 0 for a study that gives none: the first report, unless the file opens with zeros or stray cases.
+
+    Stray cases are those before a lull of three days or more, and under 1% of all. They are usually imported, and no
+    part of the growth. The result is no later than `latest`, the first intervention.
+    """
+    if "prevalence" in cases:
+        positive = cases.index[cases["prevalence"] > 0]
+        return min(day for day in (positive[0], latest) if day is not None and day >= cases.index[0]), []
+    total, days = cases["cumulative"].to_numpy(float), days_of(cases.index, cases.index[0])
+    unchanged_since = days[np.searchsorted(np.maximum.accumulate(total), total).clip(max=len(total) - 1)]
+    quiet = (total <= 0) | ((days - unchanged_since >= 3) & (total < 0.01 * total[-1]))
+    if latest is not None:
+        quiet &= cases.index < latest
+    if not quiet[1:].any():
+        return cases.index[0], []
+    last = np.flatnonzero(quiet)[-1]
+    if total[last] <= 0:
+        return cases.index[last], []
+    message = (
+        f"The fit starts on {plain(cases.index[last])}, after the last lull. The {total[last]:,.0f} scattered cases "
+        "before it are left out. To choose day 0 yourself, give --start (or start in [data])."
+    )
+    return cases.index[last], [Notice("late_start", message)]

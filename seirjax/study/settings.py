@@ -1,0 +1,147 @@
+"""The tables and keys of a study file. What their values mean is settled in `resolve`."""
+
+import typing
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import pydantic
+from pydantic import Field, StrictBool, StrictInt
+
+from seirjax.errors import InputError, suggest
+
+FORMAT = 1
+
+Quantity = Any
+"""A fixed number or date, or a table that gives a prior."""
+
+
+class Table(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Data(Table):
+    file: str | None = None
+    start: Any = None
+    end: Any = None
+    where: dict[str, str] | None = None
+    sum: StrictBool = False
+    date_column: str | None = None
+    count_column: str | None = None
+    kind: Literal["cumulative", "new", "line_list", "prevalence"] | None = None
+    date_format: str | None = None
+    sheet: StrictInt | str | None = None
+
+    def reading_options(self) -> dict[str, Any]:
+        """The keywords for `read_cases`."""
+        return self.model_dump(include=set(Data.model_fields) - {"file"})
+
+
+class ModelTable(Table):
+    population: Quantity
+    growth_rate: Quantity = None
+    R0: Quantity = None
+    contact_rate: Quantity = None
+    latent_period: Quantity = None
+    infectious_period: Quantity = None
+    reported_fraction: Quantity = None
+    immune_fraction: Quantity = None
+    initial_cases: Quantity = None
+    initial_infectious: Quantity = None
+    initial_exposed: Quantity = None
+    latent_stages: StrictInt = 1
+    infectious_stages: StrictInt = 1
+
+
+class Intervention(Table):
+    T: Quantity
+    q: Quantity = None
+
+
+class ReportingChange(Table):
+    T: Quantity
+    reported_fraction: Quantity = None
+
+
+class Delay(Table):
+    mean: Quantity
+    sd: Quantity = None
+
+
+class Observation(Table):
+    likelihood: Literal["negative_binomial", "poisson", "log_cumulative"] = "negative_binomial"
+    dispersion: Quantity = None
+    delay: Delay | None = None
+    weekday: StrictBool = False
+
+
+class Serology(Table):
+    date: Any
+    share: float | None = Field(None, gt=0, lt=1)
+    interval: tuple[float, float] | None = None
+    positive: StrictInt | None = Field(None, ge=0)
+    tested: StrictInt | None = Field(None, gt=0)
+    lag: int = Field(14, ge=0, le=365)
+
+
+class Deaths(Data):
+    fatality_ratio: Quantity
+    delay: Delay
+    dispersion: Quantity = None
+
+
+class Sampler(Table):
+    chains: StrictInt = Field(4, ge=1, le=256)
+    warmup: StrictInt = Field(1000, ge=1)
+    draws: StrictInt = Field(1000, ge=4)
+    target_accept: float = Field(0.9, gt=0, lt=1)
+
+
+class Settings(Table):
+    format: StrictInt = Field(FORMAT, ge=1)
+    title: str | None = None
+    notes: str | None = None
+    data: Data = Field(default_factory=Data)
+    model: ModelTable
+    interventions: dict[str, Intervention] = Field(default_factory=dict)
+    observation: Observation = Field(default_factory=Observation)
+    reporting: dict[str, ReportingChange] = Field(default_factory=dict)
+    serology: list[Serology] = Field(default_factory=list)
+    deaths: Deaths | None = None
+    sampler: Sampler = Field(default_factory=Sampler)
+
+
+def validate(tables: Mapping[str, Any]) -> Settings:
+    """Check the keys of a parsed study file, and name the first that is wrong."""
+    if isinstance(version := tables.get("format"), int) and version > FORMAT:
+        raise InputError(f"This study has format {version}, newer than this seirjax reads ({FORMAT}). Upgrade seirjax.")
+    try:
+        return Settings.model_validate(tables)
+    except pydantic.ValidationError as error:
+        # A mistyped key is also a missing one, and the typo is the better clue.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_explain(fault)) from None
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    *parents, last = fault["loc"]
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        if parents == ["model"] and last in ("T", "q"):
+            return f'Unknown key "{key}". T and q belong in a table of their own, such as [interventions.lockdown].'
+        return f'Unknown key "{key}". {suggest(str(last), _table_at(parents).model_fields)}'
+    if fault["type"] == "missing":
+        return f'"{key}" is missing. Add it.' if key != "model" else '"model.population" is missing. Add it.'
+    if fault["type"] == "model_type":
+        keys = ", ".join(_table_at(fault["loc"]).model_fields)
+        return f'"{key}" must be a table with the keys {keys}, not {fault["input"]!r}.'
+    return f'"{key}" {fault["msg"].removeprefix("Input ")}, not {fault["input"]!r}.'
+
+
+def _table_at(path: Any) -> type[Table]:
+    table, parts = Settings, iter(path)
+    for part in parts:
+        kind = table.model_fields[part].annotation
+        if typing.get_origin(kind) in (dict, list):
+            next(parts, None)  # the entry's own name or number
+        table = next(k for k in (*typing.get_args(kind), kind) if isinstance(k, type) and issubclass(k, Table))  # type: ignore[assignment]
+    return table

@@ -1,0 +1,84 @@
+"""The commented study file that `seirjax init` writes."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from seirjax.dynamics.arguments import SPEEDS, STARTS
+from seirjax.study import calendar, defaults
+from seirjax.study.study import Study
+
+_COMMENTS = {
+    "growth_rate": "a day, before any intervention; or give R0 or contact_rate",
+    "latent_period": "mean days from infection to being infectious; 0 gives SIR",
+    "infectious_period": "mean days from being infectious to isolation",
+    "reported_fraction": "the share of cases confirmed; counts alone seldom tell it",
+    "initial_cases": "confirmed total on day 0; with a delay, raise it several times",
+    "initial_infectious": "people infectious on day 0",
+    "q": "what it divided contacts by",
+    "start": "day 0 of the model",
+    "file": "relative to this file",
+    "dispersion": "variance = mean + mean² / dispersion",
+}
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_inline(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").strip()
+
+
+def _key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else json.dumps(key, ensure_ascii=False)
+
+
+def _lines(table: Mapping[str, Any], prefix: str = "") -> list[str]:
+    lines = {key: f"{prefix}{_key(key)} = {_inline(value)}" for key, value in table.items()}
+    return [f"{line:<54}  # {_COMMENTS[key]}" if key in _COMMENTS else line for key, line in lines.items()]
+
+
+def study_template(study: Study, file: str, options: Mapping[str, Any] | None = None) -> str:
+    """A study file that gives `study` again, from the data in `file` read with `options`, and shows what to add."""
+    tables = study.settings.model_dump(exclude_defaults=True)
+    first, last = (calendar.plain(day) for day in (study.start, study.cases.index[-1]))
+    middle = calendar.plain(study.date(study.days // 2))
+    given = {
+        key: value
+        for key, value in (options or {}).items()
+        if value not in (None, False, {}) or key == "sheet" and value == 0
+    }
+    data = {"file": file, "start": first, "end": last}
+    data |= {key: value for key, value in (tables.pop("data", {}) | given).items() if key not in data}
+    model = tables.pop("model")
+    assumed = {name: int(days) for name, days in defaults.PERIODS.items() if name not in model}
+    start = {name: model.pop(name) for name in STARTS if name in model}
+    speed = {name: model.pop(name) for name in SPEEDS if name in model}
+    observation = {"likelihood": "negative_binomial"} | tables.pop("observation", {})
+
+    lines = [
+        "# A number is fixed. { between = [low, high] } is estimated, with that as the central 95% of its prior.",
+        "# Lines that start with # are left at their defaults.",
+        *_lines(
+            {"title": tables.pop("title", study.title)} | ({"notes": tables.pop("notes")} if "notes" in tables else {})
+        ),
+        *["", "[data]", *_lines(data)],
+        *["", "[model]", *_lines(model | speed), *_lines(assumed, "# "), *_lines(start)],
+    ]
+    for name, intervention in tables.pop("interventions", {}).items():
+        lines += ["", f"[interventions.{_key(name)}]", *_lines(intervention)]
+    if not study.interventions:
+        lines += ["", "# [interventions.lockdown]", *_lines({"T": middle, "q": defaults.Q}, "# ")]
+    lines += ["", "[observation]", *_lines(observation)]
+    optional: dict[str, Any] = {"delay": {"mean": {"between": [2, 14]}, "sd": 4}}
+    optional |= {"weekday": True} if isinstance(study.start, pd.Timestamp) else {}
+    lines += _lines({key: value for key, value in optional.items() if key not in observation}, "# ")
+    if not study.surveys:
+        lines += ["", "# A survey of antibodies settles reported_fraction: remove its line above when you add one."]
+        lines += ["# [[serology]]", *_lines({"date": last, "positive": 40, "tested": 1000, "lag": 14}, "# ")]
+    tables.pop("format", None)
+    return "\n".join([*lines, "", tomli_w.dumps(tables)]).rstrip() + "\n"
