@@ -1,0 +1,36 @@
+"""The commands, in the order that --help lists them."""
+
+from typing import Annotated
+
+import typer
+
+import seirjax
+from seirjax.cli.command import command
+from seirjax.cli.read import read
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # plain help starts faster, and leaves [data] and q[NAME] as they are
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"seirjax {seirjax.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Growth, control and size of an outbreak, from its confirmed cases.
+
+    Try `seirjax run` for France in 2020, then `seirjax run cases.xlsx --population 10e6 --intervention 2020-03-09`.
+    """
+
+
+app.command()(command(read, computes=False))

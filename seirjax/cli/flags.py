@@ -1,0 +1,86 @@
+"""The flags that several commands share."""
+
+import dataclasses
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from seirjax.errors import InputError
+
+
+def option(name: str, metavar: str | None, help: str, **more: Any) -> Any:
+    """A flag, for use in `Annotated`."""
+    return typer.Option(name, metavar=metavar, help=help, **more)
+
+
+Out = Annotated[Path | None, option("--out", "DIR", "The result folder. By default it is under results/.")]
+Seed = Annotated[int, option("--seed", "N", "The same seed gives the same result.", min=0, max=2**32 - 1)]
+Json = Annotated[bool, option("--json", None, "Print summary.json, and nothing else, on standard output.")]
+By = Annotated[str | None, option("--by", "COLUMN", "Treat each value of this column as a region.")]
+Populations = Annotated[
+    Path | None,
+    option("--populations", "FILE", "A table of their populations, if the data have no such column."),
+]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How to read a data file. Each flag is also a key of a study's [data] table."""
+
+    start: Annotated[str | None, option("--start", "DATE", "The first day to use.")] = None
+    end: Annotated[str | None, option("--end", "DATE", "The last day to use.")] = None
+    where: Annotated[list[str] | None, option("--where", "COLUMN=VALUE", "Keep these rows. May repeat.")] = None
+    sum: Annotated[bool, option("--sum", None, "Add up the rows that share a date.")] = False
+    date_column: Annotated[str | None, option("--date-column", "NAME", "The column of dates.")] = None
+    count_column: Annotated[str | None, option("--count-column", "NAME", "The column of counts.")] = None
+    kind: Annotated[str | None, option("--kind", "KIND", "cumulative, new, line_list or prevalence.")] = None
+    date_format: Annotated[str | None, option("--date-format", "FORMAT", "For example %d/%m/%Y.")] = None
+    sheet: Annotated[str | None, option("--sheet", "NAME", "The sheet of a workbook.")] = None
+
+    def options(self) -> dict[str, Any]:
+        """The flags that were given, as keywords for `read_cases`.
+
+        >>> Reading(start="3", where=["region=Lazio", "age="]).options()
+        {'start': 3, 'where': {'region': 'Lazio', 'age': ''}}
+        """
+        given = {name: value for name, value in vars(self).items() if value not in (None, False, [])}
+        given |= {name: day(given[name]) for name in ("start", "end") if name in given}
+        if self.where:
+            given["where"] = pairs("--where", "COLUMN=VALUE", self.where)
+        return given
+
+
+def day(text: str) -> Any:
+    """A day number as a number, an ISO date as a date, and any other text as it is."""
+    value = toml_value(text)
+    return text if isinstance(value, bool | list | dict) else value
+
+
+def pairs(flag: str, form: str, texts: Iterable[str]) -> dict[str, str]:
+    """The keys and values of a repeated KEY=VALUE flag."""
+    found: dict[str, str] = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or not key:
+            raise InputError(f'{flag} takes {form}, not "{text}".')
+        if found.setdefault(key, value) != value:
+            raise InputError(f'{flag} gives "{key}" two values, "{found[key]}" and "{value}". Keep one.')
+    return found
+
+
+def toml_value(text: str) -> Any:
+    """`text` as a study file would read it, or else as a string. `none` is None.
+
+    >>> toml_value("{ between = [1, 5] }"), toml_value("poisson"), toml_value("none")
+    ({'between': [1, 5]}, 'poisson', None)
+    """
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError) as error:
+        if text.startswith(("{", "[")):
+            example = "'KEY={ between = [1, 5] }'"
+            raise InputError(f"{text[:80]} is not valid TOML ({error}). Quote it whole, as in {example}.") from None
+        return None if text.casefold() == "none" else text
