@@ -9,15 +9,27 @@ from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import Notice as Notice
 from .runtime.configure import configure as configure
-from .scenarios.sweep import sweep as sweep
 from .scenarios.changes import Move as Move
 from .scenarios.changes import Release as Release
 from .scenarios.changes import Remove as Remove
 from .scenarios.changes import Strength as Strength
+from .scenarios.sweep import sweep as sweep
 from .scenarios.what_if import what_if as what_if
 from .scenarios.what_if_result import WhatIf as WhatIf
 
 __version__: str
+from .inference import Fit as Fit
+from .inference import Posterior as Posterior
+from .inference import compare as compare
+from .inference import constrain as constrain
+from .inference import fit as fit
+from .inference import fit_each as fit_each
+from .inference import numpyro_model as numpyro_model
+from .inference import objective as objective
+from .inference import period_sensitivity as period_sensitivity
+from .inference import prior_predictive as prior_predictive
+from .inference import sample as sample
+from .inference import sample_each as sample_each
 from .study import Study as Study
 from .study import load_study as load_study
 from .study import study_from_cases as study_from_cases

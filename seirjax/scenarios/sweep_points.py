@@ -1,0 +1,230 @@
+"""The points of a sweep: a model, or its draws, crossed with axes and tables. No point exists until its chunk is due."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from seirjax.dynamics.arguments import DOMAINS, SPEEDS, STARTS, as_stages, is_traced, require
+from seirjax.dynamics.model import Model
+from seirjax.errors import InputError, suggest
+
+STAGES = ("latent_stages", "infectious_stages")
+
+Columns = dict[str, np.ndarray]
+"""Model's arguments by name, a number a point. Interventions are spelt out as T[0], q[0], T[1] and so on."""
+
+Axes = Mapping[str, Any] | pd.DataFrame | Sequence[Mapping[str, Any] | pd.DataFrame]
+
+
+class Dimension(NamedTuple):
+    """One direction of the result, and the arguments that change along it."""
+
+    name: str
+    size: int
+    columns: Columns
+    coordinates: dict[str, np.ndarray]  # as the user named them
+
+
+@dataclass(frozen=True)
+class Points:
+    """Every combination of the dimensions' values, with the `fixed` arguments."""
+
+    fixed: dict[str, float]
+    dimensions: tuple[Dimension, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(dimension.size for dimension in self.dimensions)
+
+    def chunk_shape(self, most: int) -> tuple[int, ...]:
+        """The shape of a box of at most `most` points, whole in the last dimensions."""
+        shape: list[int] = []
+        for size in reversed(self.shape):
+            pieces = math.ceil(size / max(most // math.prod(shape), 1))
+            shape.insert(0, math.ceil(size / pieces))
+        return tuple(shape)
+
+    def regions(self, chunk: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+        """The boxes of shape `chunk` that tile the sweep."""
+        cuts = [
+            [slice(i, min(i + n, size)) for i in range(0, size, n)] for size, n in zip(self.shape, chunk, strict=True)
+        ]
+        return itertools.product(*cuts)
+
+    def within(self, region: tuple[slice, ...]) -> "Points":
+        """The points of one box."""
+        parts = (
+            Dimension(whole.name, cut.stop - cut.start, _cut(whole.columns, cut), _cut(whole.coordinates, cut))
+            for whole, cut in zip(self.dimensions, region, strict=True)
+        )
+        return Points(self.fixed, tuple(parts))
+
+    def at(self, index: Sequence[int]) -> dict[str, float]:
+        """The arguments of one point."""
+        pairs = zip(self.dimensions, index, strict=True)
+        return self.fixed | {name: float(values[i]) for along, i in pairs for name, values in along.columns.items()}
+
+    def describe(self, index: Sequence[int]) -> str:
+        """Where one point lies, in the user's own names."""
+        pairs = zip(self.dimensions, index, strict=True)
+        named = [f"{name}={values[i]}" for along, i in pairs for name, values in along.coordinates.items()]
+        return ", ".join(named) or "the model"
+
+    def model_at(self, index: Sequence[int]) -> Model:
+        """The checked model of one point."""
+        try:
+            return as_model(self.at(index))
+        except InputError as error:
+            raise InputError(f"At {self.describe(index)}: {error}") from None
+
+    def corners(self, most: int) -> list[tuple[int, ...]]:
+        """Points at which arguments are at their extremes: all of them, or `most` chosen at random."""
+        ends = [
+            sorted({int(end(values)) for values in along.columns.values() for end in (np.argmin, np.argmax)} or {0})
+            for along in self.dimensions
+        ]
+        if math.prod(map(len, ends)) <= most:
+            return list(itertools.product(*ends))
+        random = np.random.default_rng(0)
+        return list(zip(*(np.resize(random.permutation(end * most), most).tolist() for end in ends), strict=True))
+
+
+def _cut(columns: Columns, cut: slice) -> Columns:
+    return {name: values[cut] for name, values in columns.items()}
+
+
+def interventions_in(names: Any) -> int:
+    """How many interventions the column names spell out."""
+    return sum(name.startswith("T[") for name in names)
+
+
+def as_model(point: Mapping[str, Any]) -> Model:
+    """The model of one point, concrete or traced."""
+    arguments = {name: int(value) if name in STAGES else value for name, value in point.items() if "[" not in name}
+    if count := interventions_in(point):
+        arguments |= {letter: [point[f"{letter}[{k}]"] for k in range(count)] for letter in "Tq"}
+    return Model(**arguments)
+
+
+def lay_out(source: Any, axes: Axes) -> Points:
+    """Check what `sweep` was given, and arrange it as points."""
+    fixed, draws = _arguments_of(source)
+    interventions = tuple(getattr(getattr(source, "study", None), "interventions", ()))
+    count = interventions_in(fixed | draws)
+    parts = [axes] if isinstance(axes, Mapping | pd.DataFrame) else axes
+    if not isinstance(parts, list | tuple) or not all(isinstance(part, Mapping | pd.DataFrame) for part in parts):
+        raise InputError('axes must be a dict such as {"q": [1, 2, 3]}, a DataFrame of points, or a list of those.')
+
+    dimensions, swept = [], []
+    for part in parts:
+        given = [(str(name), _column_name(str(name), count, interventions), values) for name, values in part.items()]
+        checked = [(name, column, _checked(name, column, values)) for name, column, values in given]
+        swept += [column for _, column, _ in checked]
+        if isinstance(part, pd.DataFrame):
+            dimensions.append(_table(part, checked))
+        else:
+            dimensions += [Dimension(name, len(v), {column: v}, {name: v}) for name, column, v in checked]
+    _require_distinct(swept)
+
+    kept = _kept(fixed | draws, swept)
+    if draws:
+        size = len(draws["population"])
+        columns = {name: values for name, values in draws.items() if name in kept}
+        dimensions.insert(0, Dimension("draw", size, columns, {"draw": np.arange(size)}))
+    _require_distinct([name for along in dimensions for name in {along.name, *along.coordinates}])
+    return Points({name: value for name, value in fixed.items() if name in kept}, tuple(dimensions))
+
+
+def _arguments_of(source: Any) -> tuple[dict[str, float], Columns]:
+    """A model's arguments: those that are one number, and those that have a number a draw."""
+    model = getattr(source, "models", source)
+    if model is None and source is not None:
+        raise InputError("This estimate has no draws. Sweep its .model, the point estimate, instead.")
+    if not isinstance(model, Model):
+        raise InputError(f"sweep takes a Model, a fit or a posterior, not {type(source).__name__}.")
+    if is_traced(model):
+        raise InputError("sweep cannot run under jit, vmap or grad. Use simulate and final_size there.")
+    batch = np.shape(model.population)
+    if len(batch) > 1 or 0 in batch or any(np.shape(leaf)[: len(batch)] != batch for leaf in jax.tree.leaves(model)):
+        raise InputError("A batch of models needs the same leading axis, of one draw or more, on every argument.")
+    columns = {}
+    for name, value in model.arguments.items():
+        values = np.asarray(value, float)
+        if name in ("T", "q"):
+            columns |= {f"{name}[{k}]": column for k, column in enumerate(values.reshape(*batch, -1).T)}
+        else:
+            columns[name] = values
+    draws = {name: _checked(f"Each draw's {name}", name, values) for name, values in columns.items() if values.ndim}
+    return {name: float(value) for name, value in columns.items() if name not in draws}, draws
+
+
+def _column_name(name: str, count: int, interventions: tuple[str, ...]) -> str:
+    """The column that an axis sets: q, q[0] and q[lockdown] may all be q[0]."""
+    if name in ("T", "q"):
+        if count > 1:
+            raise InputError(f"The model has {count} interventions. Say which: {name}[0] to {name}[{count - 1}].")
+        return f"{name}[0]"
+    if match := re.fullmatch(r"([Tq])\[(.+)\]", name):
+        letter, which = match.groups()
+        if which in interventions:
+            return f"{letter}[{interventions.index(which)}]"
+        if which.isdecimal():
+            return f"{letter}[{int(which)}]"
+    if name in DOMAINS or name in STAGES:
+        return name
+    indexed = [f"{letter}[{which}]" for letter in "Tq" for which in (*interventions, *range(count))]
+    raise InputError(f'Model has no argument "{name}" to sweep. {suggest(name, [*DOMAINS, *STAGES, *indexed])}')
+
+
+def _checked(name: str, column: str, given: Any) -> np.ndarray:
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        values = np.asarray(None)
+    if values.ndim != 1 or not values.size or values.dtype.kind not in "iuf":
+        hint = " Dates become day numbers with study.day(date)." if column.startswith("T[") else ""
+        raise InputError(f"{name} must be a flat sequence of one or more numbers.{hint}")
+    if column in STAGES:
+        for value in np.unique(values).tolist():
+            as_stages(name, int(value) if float(value).is_integer() else value)
+        return values.astype(int)
+    values = values.astype(float, copy=False)
+    # A domain is an interval, so its extremes speak for a table of any length. A NaN spreads to both.
+    require(name, np.array([values.min(), values.max()]), DOMAINS[column.partition("[")[0]])
+    return values
+
+
+def _table(table: pd.DataFrame, checked: list[tuple[str, str, np.ndarray]]) -> Dimension:
+    if not checked:
+        raise InputError("The table of points has no columns. Give it one for each argument that changes.")
+    name = "point" if table.index.name is None else str(table.index.name)
+    labels = table.index.to_flat_index().to_numpy()
+    coordinates = {name: labels.astype(str) if labels.dtype == object else labels}
+    coordinates |= {given: values for given, _, values in checked}
+    return Dimension(name, len(table), {column: values for _, column, values in checked}, coordinates)
+
+
+def _require_distinct(names: list[str]) -> None:
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f'"{repeated[0]}" appears twice in the sweep. Give each axis, column and table index once.')
+
+
+def _kept(own: Mapping[str, Any], swept: list[str]) -> set[str]:
+    """The model's own arguments that the axes neither set nor displace, by the rule of `Model.replace`."""
+    names = {*own, *swept}
+    for k in range(max(sum(name.startswith(f"{letter}[") for name in names) for letter in "Tq")):
+        if missing := [name for name in (f"T[{k}]", f"q[{k}]") if name not in names]:
+            raise InputError(
+                f"The model has {interventions_in(own)} interventions, counted from 0, so nothing gives {missing[0]}. "
+                "Sweep one that it has, or both T and q of the next."
+            )
+    rivals = [(SPEEDS, SPEEDS), (STARTS[:1], STARTS[1:]), (STARTS[1:], STARTS[:1])]
+    displaced = {name for group, others in rivals if set(swept) & set(group) for name in others}
+    return set(own) - set(swept) - displaced
