@@ -1,29 +1,35 @@
 """The reader's public functions."""
 
-import sys
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
-from seirjax.errors import InputError
+from seirjax.cases.assemble import from_counts, from_line_list
+from seirjax.cases.columns import Column
+from seirjax.cases.counts import Counts, find_counts, region_columns
+from seirjax.cases.files import Source, open_sheets, source_name
+from seirjax.cases.groups import find_reports, mixes_measures
+from seirjax.cases.layout import Layout, find_layout, melt
+from seirjax.cases.options import Day, Options
+from seirjax.cases.populations import find_populations
+from seirjax.cases.table import NoTableError, Table, find_table
+from seirjax.cases.text import flags, fold, printable, quoted
+from seirjax.cases.words import is_total
+from seirjax.errors import InputError, suggest
 
-
-def _load(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame | pd.Series):
-        frame = pd.DataFrame(source)
-        return frame if "date" in frame else frame.rename_axis("date").reset_index()
-    try:
-        return pd.read_csv(sys.stdin if source == "-" else source)
-    except OSError as error:
-        raise InputError(f"{source}: {error.strerror}.") from None
+Found = TypeVar("Found")
 
 
 def read_cases(
-    source: Any,
+    source: Source,
     *,
-    start: Any = None,
-    end: Any = None,
-    where: dict[str, str] | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    where: Mapping[str, Any] | None = None,
     sum: bool = False,
     date_column: str | None = None,
     count_column: str | None = None,
@@ -31,32 +37,161 @@ def read_cases(
     date_format: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """A case series from a plain CSV file or a table."""
-    frame = _load(source)
-    for column, value in (where or {}).items():
-        frame = frame[frame[column].fillna("") == value]
-    days = frame[date_column or "date"]
-    dated = not pd.api.types.is_integer_dtype(days)
-    days = pd.to_datetime(days, format=date_format) if dated else days
-    column = count_column or frame.columns[-1]
-    kind = kind or (column if column in ("cumulative", "prevalence") else "new")
-    counts = frame[column].astype(float).set_axis(pd.Index(days, name="date")).dropna().sort_index()
-    if kind == "prevalence":
-        cases = counts.to_frame("prevalence")
-    else:
-        total = counts if kind == "cumulative" else counts.cumsum()
-        cases = pd.DataFrame({"new": total.diff().fillna(total), "cumulative": total})
-    first, last = (pd.Timestamp(day) if dated and day is not None else day for day in (start, end))
-    cases = cases.loc[first:last]
-    cases.attrs = {"understood": f'Read "{column}" as {kind}.', "warnings": []}
-    return cases
+    """The series of cases in a file, in standard input ("-"), or in a pandas object.
+
+    Args:
+        source: A path, "-", a DataFrame or a Series.
+        start, end: The first and last rows to keep. `cumulative` still counts what came before `start`.
+        where: The value that rows must have, by column; "" picks empty cells.
+        sum: Add up rows that share a date.
+        date_column, count_column: The columns to read, where several could be meant.
+        kind: "cumulative", "new", "line_list" or "prevalence", where the file does not show it.
+        date_format: As for `strptime`, such as "%d/%m/%Y".
+        sheet: A workbook's sheet or an archive's file, by name or by number from 1.
+
+    Returns:
+        A row for each report, with the columns `new` and `cumulative` (or just `prevalence`), indexed by date or by
+        day number. `attrs["understood"]` says in one line how the source was read, `attrs["warnings"]` is a list of
+        `Notice`, and `attrs["population"]` is there if the source gives one.
+
+    Raises:
+        InputError: If the source can be read in several ways, or in none. The message names the option to give.
+
+    >>> table = pd.DataFrame({"Datum": ["28.02.2020", "29.02.2020", "02.03.2020"], "Neue Fälle": [4, 1, 9]})
+    >>> print(read_cases(table).attrs["understood"])
+    Read "Neue Fälle" as new cases; dates from "Datum" (day first); 3 reports, 2020-02-28 to 2020-03-02.
+    >>> read_cases(table)["cumulative"].tolist()
+    [4.0, 5.0, 14.0]
+    """
+    with _naming(source):
+        options = Options(start, end, where, sum, date_column, count_column, kind, date_format, sheet)
+        layout = _open_layout(source, options)
+        if sum and not count_column and kind != "line_list" and (columns := region_columns(layout)):
+            layout = _stack(layout, columns)
+        return _read_rows(layout, layout.rows, options)
 
 
-def read_groups(source: Any, by: str, **options: Any) -> dict[str, pd.DataFrame | InputError]:
-    """A series for each value of the column `by`."""
-    return {str(name): read_cases(rows, **options) for name, rows in _load(source).groupby(by)}
+def read_groups(source: Source, by: str, **options: Any) -> dict[str, pd.DataFrame | InputError]:
+    """A series for each value of the column `by`, or for each column of a table that has one for each region.
+
+    `options` are those of `read_cases`. The source is parsed once, and the count column and its kind are settled
+    from all groups together. A group that cannot be read has its error in place of a series.
+    `attrs["is_total"]` marks a group such as Total or World.
+    """
+    with _naming(source):
+        chosen = Options(**options)
+        layout = _open_layout(source, chosen)
+        try:
+            labels = layout.table.column(by, "--by")
+        except InputError:
+            columns = region_columns(layout)
+            if not columns or find_reports(layout, layout.rows).keys:
+                raise
+            layout = _stack(layout, columns)
+            labels = layout.table.columns[-1]
+        alike = chosen.kind != "line_list" and not mixes_measures(labels, layout.rows)
+        counts = find_counts(layout, find_reports(layout, layout.rows), chosen) if alike else None
+    found: dict[str, pd.DataFrame | InputError] = {}
+    for name, rows in _split(labels, layout.rows).items():
+        if not name and np.isnan(layout.days_of(rows)).all():
+            continue
+        own = replace(chosen, where={**(chosen.where or {}), labels.name: name}) if labels.name != "header" else chosen
+        try:
+            with _naming(source, name):
+                cases = found[name] = _read_rows(layout, rows, own, counts)
+                cases.attrs["is_total"] = is_total(name)
+        except InputError as error:
+            found[name] = error
+    return found
 
 
-def read_populations(path: Any) -> dict[str, float]:
-    """Populations by name, from a table of two columns."""
-    return {str(name): float(people) for name, people in _load(path).to_numpy()}
+def read_populations(path: Source) -> dict[str, float]:
+    """Populations by name, from a table with a column of them and one or more of names or codes.
+
+    A name that stands on several rows belongs to the one with the fewest other names: a country's own row, and not
+    its provinces'. If that leaves several different populations, the name is left out.
+    """
+    with _naming(path):
+        return _from_sheet(path, None, find_populations)[1]
+
+
+@contextmanager
+def _naming(source: Source, group: str | None = None) -> Iterator[None]:
+    """Put the place before each error's cause."""
+    try:
+        yield
+    except InputError as error:
+        place = source_name(source) + (f", {quoted(group)}" if group is not None else "")
+        raise InputError(f"{place}: {error}") from None
+
+
+def _from_sheet(source: Source, wanted: str | int | None, find: Callable[[Table], Found]) -> tuple[str, Found]:
+    """What `find` makes of the sheet that is `wanted`, or of the only one that has a use, and that sheet's name."""
+    sheets = open_sheets(source)
+    names = list(sheets)
+    if wanted is not None and names != [""]:
+        numbered = {str(number): name for number, name in enumerate(names, 1)}
+        known = (
+            numbered | {fold(name.rpartition("/")[2]): name for name in names} | {fold(name): name for name in names}
+        )
+        if fold(str(wanted)) not in known:
+            raise InputError(f"there is no sheet {quoted(str(wanted))}. {suggest(str(wanted), map(printable, names))}")
+        names = [known[fold(str(wanted))]]
+    if len(names) == 1:
+        return names[0] * (len(sheets) > 1), find(find_table(sheets[names[0]]()))
+    found: dict[str, Found | InputError] = {}
+    for name in names:
+        try:
+            found[name] = find(find_table(sheets[name]()))
+        except NoTableError:
+            continue
+        except InputError as error:
+            found[name] = InputError(f"in {quoted(name)}, {error}")
+        if len(found) > 1:
+            break
+    if len(found) != 1:
+        listed = f"Choose from {quoted(*names)}, as in {flags('sheet', [*found, *names][:1])}." if names else ""
+        raise InputError(f"{'several' if found else 'none'} of its sheets or files could hold the table. {listed}")
+    name, only = found.popitem()
+    if isinstance(only, InputError):
+        raise only
+    return name, only
+
+
+def _open_layout(source: Source, options: Options) -> Layout:
+    sheet, layout = _from_sheet(source, options.sheet, lambda table: find_layout(table, options))
+    layout.described += f" in {quoted(sheet)}" * bool(sheet)
+    return layout
+
+
+def _stack(layout: Layout, columns: list[Column]) -> Layout:
+    """A column for each region, as a row for each."""
+    table, names, counts = melt(
+        replace(layout.table, columns=[*layout.table.columns, layout.date]), layout.rows, columns
+    )
+    date = table.columns.pop()
+    table.columns.append(names)
+    values = np.full(len(date.texts), np.nan)
+    values[date.codes[: len(layout.rows)]] = layout.days_of(layout.rows)
+    days = layout.days._replace(values=values)
+    return Layout(table, date, days, np.arange(len(table.lines)), layout.described, counts)
+
+
+def _split(labels: Column, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The rows of each label, in the file's order. Spellings that differ only in case or accents are one label."""
+    texts = labels.texts.to_pylist()
+    codes = pd.factorize(np.array([fold(text) for text in texts], object))[0][labels.codes[rows]]
+    order = np.argsort(codes, kind="stable")
+    parts = np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
+    return {labels.cell(part[0]): part for part in parts}
+
+
+def _read_rows(layout: Layout, rows: np.ndarray, options: Options, counts: Counts | None = None) -> pd.DataFrame:
+    if options.kind == "line_list":
+        if layout.counts:
+            raise InputError("it has a column for each date, so it is not a line list. Give another --kind.")
+        return from_line_list(layout, rows, options)
+    reports = find_reports(layout, rows)
+    if counts := counts or find_counts(layout, reports, options):
+        return from_counts(layout, rows, reports, counts, options)
+    return from_line_list(layout, rows, options)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seirjax.cases.columns import cell_text
 from seirjax.errors import InputError, Notice
 
 
@@ -19,8 +20,7 @@ def cases_to_csv(cases: pd.DataFrame) -> str:
     columns = ["prevalence"] if "prevalence" in cases else ["new", "cumulative"]
     lines = [",".join(["date", *columns])]
     for day, counts in zip(cases.index, cases[columns].to_numpy(float), strict=True):
-        cells = ("" if np.isnan(count) else np.format_float_positional(count + 0.0, trim="-") for count in counts)
-        lines.append(",".join([day_text(day), *cells]))
+        lines.append(",".join([day_text(day), *map(cell_text, counts)]))
     return "\n".join(lines) + "\n"
 
 

@@ -1,0 +1,236 @@
+"""From chosen rows and their counts to one series."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from seirjax import limits
+from seirjax.cases.counts import Counts, could_be_line_list
+from seirjax.cases.dates import looks_like_date
+from seirjax.cases.groups import Reports, parts_to_add, refuse_groups, varying_keys
+from seirjax.cases.layout import Layout
+from seirjax.cases.numbers import is_numeric, parse_numbers
+from seirjax.cases.options import Options
+from seirjax.cases.text import flags, quoted
+from seirjax.cases.words import is_total
+from seirjax.errors import InputError, Notice
+
+_KIND_NAMES = {"cumulative": "a running total", "new": "new cases", "prevalence": "prevalence"}
+
+
+def from_counts(layout: Layout, rows: np.ndarray, reports: Reports, counts: Counts, options: Options) -> pd.DataFrame:
+    """The series of `counts` in `rows`, of which `reports` are those with a date."""
+    last = options.window(layout.days.dated)[1]
+    _refuse_unreadable(layout, reports.rows[reports.days <= last], counts)
+    warnings = [*counts.warnings, *_undated(layout, rows, counts)]
+    reports = reports.take(np.isfinite(counts.of(reports.rows)))
+    if not len(reports.rows):
+        raise InputError(f"{counts.named} has no count in these rows. Choose others, or another --count-column.")
+    kind = _KIND_NAMES[counts.kind].replace("cases", "deaths" if "deaths" in counts.column.means else "cases")
+    understood = f"{counts.named} as {kind}"
+    if np.ptp(reports.groups):
+        if not options.sum:
+            refuse_groups(layout, reports, could_be_line_list(layout) and bool(reports.repeats.any()))
+        kept, left_out, more = parts_to_add(layout, reports, counts.of(reports.rows))
+        reports, warnings = reports.take(kept), warnings + more
+        names = " and ".join(quoted(key.name) for key in varying_keys(reports))
+        understood += f", added up over {names}" * bool(names) + f", without {quoted(*left_out)}" * bool(left_out)
+    reports, more = _settle_repeats(layout, reports, counts, options)
+    values = counts.of(reports.rows)
+    steps = values
+    if counts.kind != "new":  # adding up each group's changes carries its last value over its gaps
+        steps = np.where(reports.continues, np.diff(values, prepend=0), values)
+        more += _stopped_groups(layout, reports, values, last)
+    days, places = np.unique(reports.days, return_inverse=True)
+    cases = _frame(layout, days, np.cumsum(np.bincount(places, steps)), counts.kind)
+    if counts.new and counts.kind == "cumulative":
+        # The first total may hold earlier cases, and only the file's own increments can say how many are new.
+        first = counts.new.of(reports.rows[places == 0]).sum()
+        cases.iloc[0, 0] = first if np.isfinite(first) else cases.iloc[0, 0]
+    if population := _population(layout, reports):
+        cases.attrs["population"] = population
+    return _finish(cases, layout, options, understood, warnings + more + _number_warnings(counts, values))
+
+
+def from_line_list(layout: Layout, rows: np.ndarray, options: Options) -> pd.DataFrame:
+    """The series of how many of `rows` there are on each day. A day without any had no cases."""
+    days = layout.days_of(rows)
+    days = days[np.isfinite(days)].astype(int)
+    if not len(days):
+        raise InputError(f"none of these rows has a date in {quoted(layout.date.name)}. Choose another --date-column.")
+    first, last = np.clip(options.window(layout.days.dated), days.min(), days.max()).astype(int)
+    remedy = f"The dates run from {layout.day_text(first)} to {layout.day_text(last)}: correct them, or give --start and --end."
+    limits.require_within(last - first, limits.DAYS, "days", remedy)
+    if layout.days.style == "months":
+        every = np.arange(days.min().astype("M8[D]"), days.max().astype("M8[D]") + 1, dtype="M8[M]")
+        every = np.union1d(days, (every + 1).astype("M8[D]").astype(int) - 1)
+    else:
+        step = 7 if re.search("week|%[VUW]", layout.days.style) and not np.ptp(days % 7) else 1
+        every = np.arange(days.min(), days.max() + 1, step)
+    cases = _frame(layout, every, np.searchsorted(np.sort(days), every, side="right").astype(float), "new")
+    return _finish(cases, layout, options, f"each of {len(days):,} rows as one case", _undated(layout, rows, None))
+
+
+def _frame(layout: Layout, days: np.ndarray, totals: np.ndarray, kind: str) -> pd.DataFrame:
+    days = days.astype(np.int64)
+    index = pd.Index(days.astype("M8[D]").astype("M8[us]") if layout.days.dated else days, name="date")
+    totals = _rounded(totals)
+    if kind == "prevalence":
+        return pd.DataFrame({"prevalence": totals}, index)
+    return pd.DataFrame({"new": _rounded(np.diff(totals, prepend=0)), "cumulative": totals}, index)
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """Without the crumbs that adding fractions leaves."""
+    return np.array([round(value, 6) for value in values.tolist()]) if (values % 1).any() else values
+
+
+def _finish(cases: pd.DataFrame, layout: Layout, options: Options, what: str, warnings: list[Notice]) -> pd.DataFrame:
+    days = cases.index.to_numpy().astype("M8[D]").astype(int) if layout.days.dated else cases.index.to_numpy()
+    first, last = options.window(layout.days.dated)
+    inside = (days >= first) & (days <= last)
+    if not inside.any():
+        raise InputError(
+            f"its reports run from {layout.day_text(days[0])} to {layout.day_text(days[-1])}, "
+            "and none is between --start and --end. Widen them."
+        )
+    cases, days = cases[inside].copy(), days[inside]
+    if not cases.to_numpy().any():
+        warnings = [*warnings, Notice("no_cases", "Every count is zero, so there is nothing to fit.")]
+    if "start" in layout.date.means and "week" in layout.date.means:
+        message = f"Each week is dated as in {quoted(layout.date.name)}, at its start, though its cases came up to 6 days later."
+        warnings = [*warnings, Notice("week_start", message)]
+    gaps = set(np.diff(days).tolist())
+    pace = "daily " if gaps == {1} else "weekly " if gaps == {7} else ""
+    span = (
+        f"{len(days):,} {pace}report{'s' * (len(days) > 1)}, {layout.day_text(days[0])} to {layout.day_text(days[-1])}"
+    )
+    chosen = flags("where", (f"{name}={value}" for name, value in (options.where or {}).items()))
+    what += f", with {chosen}" * bool(chosen)
+    cases.attrs |= {"understood": f"Read {what}; {layout.described}; {span}.", "warnings": warnings}
+    return cases
+
+
+def _refuse_unreadable(layout: Layout, rows: np.ndarray, counts: Counts) -> None:
+    lines = layout.table.lines
+    if len(layout.table.overlong) and len(overlong := np.intersect1d(lines[rows], layout.table.overlong)):
+        raise InputError(
+            f"line {overlong[0]} has more cells than the header. Put quotes round any cell that holds the separator, "
+            'as in "1,234".'
+        )
+    unreadable = rows[np.isnan(counts.of(rows)) & ~counts.column.missing[counts.column.codes[rows]]]
+    if len(unreadable):
+        row = unreadable.min()
+        more = f", nor {len(unreadable) - 1:,} more like it" * (len(unreadable) > 1)
+        raise InputError(
+            f"line {lines[row]} has {quoted(counts.column.cell(row))} among {counts.named}, which cannot be read as "
+            f"a number like the rest{more}. Correct it, or empty the cell if the count is unknown."
+        )
+
+
+def _undated(layout: Layout, rows: np.ndarray, counts: Counts | None) -> list[Notice]:
+    """Refuse a mistyped date, and warn of cases that have none. Totals and notes are passed over."""
+    rows = rows[np.isnan(layout.days_of(rows))]
+    if counts:
+        rows = rows[np.isfinite(counts.of(rows))]
+    for column in [layout.date, *layout.table.columns[:3]] if len(rows) else []:
+        labels = column.take(rows)
+        rows = rows[~np.array([is_total(text) for text in labels.texts.to_pylist()], bool)[labels.codes]]
+    if not len(rows):
+        return []
+    dates = layout.date.take(rows)
+    texts = dates.texts.to_pylist()
+    mistyped = np.array([looks_like_date(text) or bool(re.match(r"\d|\w+\W+\d+\W+\d", text)) for text in texts])
+    if counts and mistyped.any():
+        row = rows[mistyped[dates.codes]][0]
+        raise InputError(
+            f"line {layout.table.lines[row]} has {quoted(layout.date.cell(row))}, which is not a date like the rest of "
+            f"{quoted(layout.date.name)} ({layout.days.style}). Correct it, or check --date-format."
+        )
+    held = f", with {counts.of(rows).sum():,.0f} cases," if counts and counts.kind == "new" else ""
+    message = (
+        f"{len(rows):,} of the rows{held} had no date and {'were' if len(rows) > 1 else 'was'} left out. "
+        f"The first is line {layout.table.lines[rows[0]]}, with {quoted(layout.date.cell(rows[0]))} for a date."
+    )
+    return [Notice("undated_rows", message)]
+
+
+def _settle_repeats(layout: Layout, reports: Reports, counts: Counts, options: Options) -> tuple[Reports, list[Notice]]:
+    """Rows of one group and day. A total may be repeated, or updated later in the day; new cases need --sum."""
+    repeats = np.flatnonzero(reports.repeats)
+    if not len(repeats) or (counts.kind == "new" and options.sum):
+        return reports, []
+    values, unsettled = counts.of(reports.rows), repeats
+    if counts.kind != "new":
+        stamps = layout.date.texts.to_numpy(zero_copy_only=False)
+        clock = np.array([_seconds(stamp) for stamp in stamps])[layout.date.codes[reports.rows]]
+        order = np.lexsort((clock, reports.days, reports.groups))
+        reports, values, clock = reports.take(order), values[order], clock[order]
+        unsettled = repeats[(values[repeats] != values[repeats - 1]) & (clock[repeats] == clock[repeats - 1])]
+    if len(unsettled):
+        pair = [unsettled[0] - 1, unsettled[0]]
+        lines = layout.table.lines[reports.rows[pair]]
+        raise InputError(
+            f"lines {lines[0]} and {lines[1]} share the date {layout.day_text(reports.days[pair[0]])}, with counts of "
+            f"{values[pair[0]]:.10g} and {values[pair[1]]:.10g}, and no column tells them apart. Correct or delete one"
+            + (
+                ", or add them up with --sum."
+                if counts.kind == "new"
+                else ". If they are new cases, give --kind new --sum."
+            )
+            + " If each row is one case, give --kind line_list." * could_be_line_list(layout)
+        )
+    day = layout.day_text(reports.days[repeats[0]])
+    message = f"Some dates, such as {day}, are reported more than once. The last report of each day was used."
+    return reports.take(np.delete(np.arange(len(values)), repeats - 1)), [Notice("repeated_dates", message)]
+
+
+def _seconds(stamp: str) -> int:
+    """The time of day in a date's text, or 0."""
+    if not (found := re.search(r"(?i)(\d\d?):(\d\d)(?::(\d\d))?\s*([ap](?=\.?m))?", stamp)):
+        return 0
+    hour = int(found[1]) % 12 + 12 * (found[4] in "pP") if found[4] else int(found[1])
+    return 3600 * hour + 60 * int(found[2]) + int(found[3] or 0)
+
+
+def _stopped_groups(layout: Layout, reports: Reports, values: np.ndarray, last: float) -> list[Notice]:
+    ends = np.append(~reports.continues[1:], True)
+    stopped = np.flatnonzero(
+        ends & (values > 0) & (reports.days < reports.days[reports.days <= last].max(initial=-1e9))
+    )
+    if not len(stopped):
+        return []
+    largest = stopped[values[stopped].argmax()]
+    name = " ".join(key.cell(reports.rows[largest]) for key in reports.keys)
+    message = (
+        f"{len(stopped)} of the {ends.sum()} groups stop reporting early, such as {quoted(name)} after "
+        f"{layout.day_text(reports.days[largest])}. Their last counts are carried forward, so the later sums miss any change."
+    )
+    return [Notice("groups_stop", message)]
+
+
+def _number_warnings(counts: Counts, values: np.ndarray) -> list[Notice]:
+    warnings = []
+    if example := counts.numbers.guessed:
+        message = f"{quoted(example)} in {counts.named} is read as {example[:-4] + example[-3:]}, not as a decimal."
+        warnings.append(Notice("thousands_separator", message))
+    if len(fractions := values[values % 1 != 0]):
+        message = (
+            f"{counts.named} has fractions, such as {fractions[0]:.10g}. Check that it is not a rate or an average."
+        )
+        warnings.append(Notice("fractional_counts", message))
+    return warnings
+
+
+def _population(layout: Layout, reports: Reports) -> float | None:
+    """The population of the groups together, as of their last reports, if the file gives it for each."""
+    columns = [
+        c for c in layout.table.columns if "population" in c.means and not c.means & {"derived", "cases", "deaths"}
+    ]
+    if len(columns) != 1 or not is_numeric(columns[0]):
+        return None
+    column = columns[0].take(reports.rows[np.append(~reports.continues[1:], True)])
+    people = parse_numbers(column, layout.table.decimal).values[column.codes]
+    total = people[0] if (people == people[0]).all() else people.sum()  # age groups may each repeat their region's
+    return float(total) if total > 0 and not (people % 1).any() else None

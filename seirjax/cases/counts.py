@@ -1,0 +1,267 @@
+"""Which column holds the cases, and whether they are new cases, a running total or prevalence."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from seirjax.cases.columns import Column
+from seirjax.cases.groups import Reports
+from seirjax.cases.layout import Layout
+from seirjax.cases.numbers import Numbers, is_numeric, looks_like_number, parse_numbers
+from seirjax.cases.options import Options
+from seirjax.cases.text import flags, quoted
+from seirjax.cases.words import MEASURES, meanings, says_only, without
+from seirjax.errors import InputError, Notice
+
+_KIND_WORDS = ("cumulative", "total", "new")
+_CASES, _PLAIN, _UNKNOWN, _DEATHS, _OTHER, _NO_COUNT = range(6)
+
+
+@dataclass(eq=False)
+class Counts:
+    """A column of counts, parsed."""
+
+    column: Column
+    numbers: Numbers
+    kind: str = ""
+    new: "Counts | None" = None  # the column of its increments, if the file has both
+    warnings: tuple[Notice, ...] = ()
+
+    def of(self, rows: np.ndarray) -> np.ndarray:
+        """The count in each of `rows`, or NaN."""
+        return self.numbers.values[self.column.codes[rows]]
+
+    @property
+    def named(self) -> str:
+        """What messages call them."""
+        return quoted(self.column.name) if self.column.name else "the counts"
+
+
+def _rank(column: Column) -> int:
+    """How likely a column is to hold the cases, by its header. Lower is likelier."""
+    means = column.means
+    numeric = is_numeric(column) or ("cases" in means and any(map(looks_like_number, column.sample)))
+    about_time = means & {"date", "day", "week", "month", "year"} and not means & {"count", *MEASURES}
+    about_others = means & {"id", "person"} and not means & {"count", *MEASURES}
+    if not numeric or about_time or about_others or means & {"population", "coordinate"}:
+        return _NO_COUNT
+    if "derived" in means or ("id" in means and not says_only(column.name, "cases", "count", "id")):
+        return _NO_COUNT
+    if len(column.texts) == len(column.codes) > 2 and not (means & MEASURES and not means & {"id", "count"}):
+        steps = np.diff(parse_numbers(column).values[column.codes])
+        if (steps == 1).all():  # row numbers
+            return _NO_COUNT if "id" in means or not means else _OTHER
+    if means & {"deaths", "other"}:
+        return _OTHER if "other" in means else _DEATHS
+    if "cases" in means and "prevalence" not in means:
+        return _CASES
+    if "prevalence" in means or (means & {"count", *MEASURES} and says_only(column.name, "count", "id", *MEASURES)):
+        return _PLAIN
+    return _UNKNOWN
+
+
+def region_columns(layout: Layout) -> list[Column]:
+    """The columns of a table that has one for each region or group, its total among them; otherwise none."""
+    ranks = {column: _rank(column) for column in layout.table.columns}
+    if layout.counts or _CASES in ranks.values() or sum(rank == _UNKNOWN for rank in ranks.values()) < 2:
+        return []
+    return [c for c, rank in ranks.items() if rank == _UNKNOWN or (rank == _PLAIN and c.means == {"total"})]
+
+
+def could_be_line_list(layout: Layout) -> bool:
+    """Whether the table describes people, or has nothing but dates."""
+    columns = [*layout.table.columns, layout.date]
+    personal = any("person" in column.means or {"id", "cases"} <= column.means for column in columns)
+    return not layout.counts and bool(layout.date.name) and (personal or len(columns) == 1)
+
+
+def find_counts(layout: Layout, reports: Reports, options: Options) -> Counts | None:
+    """The counts and their kind, or None for a line list."""
+    if layout.counts:
+        counts = _parse(layout.counts, layout)
+    elif options.count_column:
+        if options.count_column == layout.date.name:
+            raise InputError(f"{quoted(layout.date.name)} holds the dates. Name another with --count-column.")
+        counts = _parse(layout.table.column(options.count_column, "--count-column"), layout)
+    elif candidates := _candidates(layout, reports):
+        counts = _choose(candidates, reports, options.kind)
+    else:
+        return None
+    if counts.numbers.doubtful:
+        example = counts.numbers.doubtful
+        raise InputError(
+            f"{quoted(example)} in {counts.named} could be {example[:-4] + example[-3:]} or a decimal. "
+            f"Save the file without thousands separators, or write decimals with a fourth digit ({example}0)."
+        )
+    if options.kind:
+        counts.kind = options.kind
+    elif not counts.kind:
+        labels = " ".join(map(str, (options.where or {}).values()))
+        counts.kind, counts.warnings = _find_kind(
+            counts, reports, _kind_words(counts.column.name) or _kind_words(labels)
+        )
+    return counts
+
+
+def _parse(column: Column, layout: Layout) -> Counts:
+    return Counts(column, parse_numbers(column, layout.table.decimal))
+
+
+def _candidates(layout: Layout, reports: Reports) -> list[Counts]:
+    """The columns of the best rank, and of the next if they might be the total or the increments of those."""
+    columns = layout.table.columns
+    ranks = {column: _rank(column) for column in columns if column not in reports.keys or len(columns) == 1}
+    best = min(ranks.values(), default=_NO_COUNT)
+    if (
+        best >= _UNKNOWN
+        and could_be_line_list(layout)
+        and (best == _NO_COUNT or reports.repeats.any())
+        and best >= _OTHER
+    ):
+        return []
+    unread = any("cases" in column.means and says_only(column.name, "cases", *_KIND_WORDS) for column in columns)
+    if best >= _OTHER or (best == _DEATHS and unread):
+        if numeric := [column.name for column in columns if is_numeric(column)]:
+            raise InputError(
+                f"no column plainly counts cases. Choose from {quoted(*numeric)} with --count-column, "
+                "or give --kind line_list if each row is one case."
+            )
+        found = "; ".join(f"{quoted(c.name)} holds {quoted(*c.sample[:1]) or 'nothing'}" for c in columns[:4])
+        raise InputError(f"no column holds counts ({found}). If each row is one case, give --kind line_list.")
+    allowed = {best, _PLAIN} if best == _CASES else {best}
+    if best == _PLAIN and list(ranks.values()).count(_UNKNOWN) == 1:  # "Ebola" and "total"
+        allowed.add(_UNKNOWN)
+    return [_parse(column, layout) for column, rank in ranks.items() if rank in allowed]
+
+
+def _choose(candidates: list[Counts], reports: Reports, kind: str | None) -> Counts:
+    candidates = [counts for counts in candidates if np.isfinite(counts.of(reports.rows)).any()] or candidates
+    for total, new in permutations(candidates if len(candidates) <= 12 else [], 2):
+        if (
+            total in candidates
+            and new in candidates
+            and not total.kind
+            and not new.kind
+            and _are_pair(total, new, reports)
+        ):
+            total.kind, new.kind, total.new = "cumulative", "new", new
+            reported = [np.isfinite(counts.of(reports.rows)).sum() for counts in (total, new)]
+            candidates.remove(total if kind == "new" or reported[0] < 0.9 * reported[1] else new)
+
+    def names(counts: Counts) -> list[str]:
+        return [counts.column.name, *([counts.new.column.name] if counts.new else [])]
+
+    def contradicted(counts: Counts) -> bool:
+        return (
+            not counts.kind
+            and bool(counts.column.means & {"total", "cumulative"})
+            and _trend(counts, reports).falls_often
+        )
+
+    for preferred in (
+        lambda counts: kind and kind in {"cumulative" if word == "total" else word for word in counts.column.means},
+        lambda counts: any("cases" in meanings(name) for name in names(counts)),
+        lambda counts: any(says_only(name, "cases", "count", *_KIND_WORDS) for name in names(counts)),
+        lambda counts: not contradicted(counts),
+    ):
+        candidates = list(filter(preferred, candidates)) or candidates
+    if len(candidates) > 1:
+        listed = [counts.column.name for counts in candidates]
+        raise InputError(
+            f"several columns could hold the cases: {quoted(*listed)}. Choose one, as in {flags('count-column', listed[:1])}."
+        )
+    return candidates[0]
+
+
+def _are_pair(total: Counts, new: Counts, reports: Reports) -> bool:
+    """Whether `new` holds the increments of `total`, by their headers or, allowing for revisions, by their values."""
+    total_words, new_words = (_kind_words(counts.column.name) for counts in (total, new))
+    if "new" in total_words - {"cumulative"} and "cumulative" not in total_words or "cumulative" in new_words:
+        return False
+    if without(total.column.name, *_KIND_WORDS) == without(new.column.name, *_KIND_WORDS) and (
+        "cumulative" in total_words or ("total" in total_words and "new" in new_words)
+    ):
+        return True
+    steps, counted = np.diff(total.of(reports.rows), prepend=np.nan), new.of(reports.rows)
+    telling = reports.continues & np.isfinite(steps + counted) & ((steps != 0) | (counted != 0))
+    return telling.sum() >= 2 and np.isclose(steps[telling], counted[telling], rtol=0.01).mean() >= 0.75
+
+
+def _kind_words(name: str) -> frozenset[str]:
+    """What a header says of its kind. "New York" says nothing."""
+    means = meanings(name)
+    about_counts = means & {"cases", "deaths", "other", "count"} or says_only(name, *MEASURES)
+    return means & ({*_KIND_WORDS, "prevalence"} if about_counts else {"cumulative", "total", "prevalence"})
+
+
+@dataclass
+class _Trend:
+    """How counts move from one report to the next."""
+
+    holds: int  # rises, and repeats of a count above zero
+    drops: np.ndarray  # each fall, as a share of the count before it
+
+    @property
+    def rises_steadily(self) -> bool:
+        # Daily counts that grow by a fifth a day still fall about one day in four: 12 rises running are rare.
+        return self.holds >= 12 * (1 + len(self.drops))
+
+    @property
+    def falls_often(self) -> bool:
+        share = len(self.drops) / max(self.holds + len(self.drops), 1)
+        if len(self.drops) >= 3 and share >= 0.3:
+            return True
+        return share >= 0.1 and np.median(self.drops) >= (0.1 if len(self.drops) > 1 else 0.25)
+
+
+def _trend(counts: Counts, reports: Reports, zeros: bool = True) -> _Trend:
+    values = counts.of(reports.rows)
+    known = np.isfinite(values) & (zeros | (values != 0))
+    values, reports = values[known], reports.take(known)
+    follows = (reports.continues & ~reports.repeats)[1:]
+    before, after = values[:-1][follows], values[1:][follows]
+    falls = after < before
+    return _Trend(
+        int(((after >= before) & (after > 0)).sum()), (before - after)[falls] / np.maximum(before[falls], 1e-9)
+    )
+
+
+def _find_kind(counts: Counts, reports: Reports, words: frozenset[str]) -> tuple[str, tuple[Notice, ...]]:
+    """The header decides unless the values contradict it. Without one, only plain evidence does."""
+    trend, values = _trend(counts, reports), counts.of(reports.rows)
+    if "prevalence" in words and not words & {"cumulative", "new"}:
+        return "prevalence", ()
+    if "new" in words and "cumulative" not in words:
+        if trend.holds >= 25 and not len(trend.drops):
+            message = f"{counts.named} is read as new cases, though it never falls. If it is a running total, give --kind cumulative."
+            return "new", (Notice("assumed_kind", message),)
+        if "total" not in words or trend.falls_often:
+            return "new", ()
+    elif words and not trend.falls_often:
+        return "cumulative", ()
+    zeros_for_gaps = (
+        trend.falls_often and _trend(counts, reports, zeros=False).rises_steadily and np.nanmax(values) > 20
+    )
+    if zeros_for_gaps:
+        raise InputError(
+            f"{counts.named} rises like a running total, but drops to 0 at times. Empty the cells of days without a "
+            "report, or give --kind new if these are new cases."
+        )
+    if "cumulative" in words:
+        if len(trend.drops) < 3:
+            return "cumulative", ()
+    elif trend.falls_often and (not words or np.median(trend.drops) >= 0.1):
+        if "other" not in counts.column.means:  # patients in hospital rise and fall too
+            return "new", ()
+    elif not words and ((values < 0).any() or not (trend.holds or len(trend.drops))):
+        return "new", ()
+    elif trend.rises_steadily:
+        message = (
+            f"{counts.named} is read as a running total, since it keeps rising. If it holds new cases, give --kind new."
+        )
+        return "cumulative", (Notice("assumed_kind", message),) if trend.holds < 60 else ()
+    raise InputError(
+        f"cannot tell what {counts.named} holds: it falls at {len(trend.drops)} of {trend.holds + len(trend.drops)} steps. "
+        "Give --kind cumulative for a running total, --kind new for new cases, or --kind prevalence for those ill at the time."
+    )

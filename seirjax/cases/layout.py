@@ -1,0 +1,269 @@
+"""The shape of a table: where its dates are. Every shape comes out long, with a date for each row."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from seirjax.cases.columns import Column, cell_text
+from seirjax.cases.dates import Days, looks_like_date, parse_days
+from seirjax.cases.numbers import is_numeric, parse_numbers
+from seirjax.cases.options import Options
+from seirjax.cases.table import NoTableError, Table
+from seirjax.cases.text import flags, fold, printable, quoted
+from seirjax.cases.words import MEASURES, is_total, says_only
+from seirjax.errors import InputError, suggest
+
+
+@dataclass(eq=False)
+class Layout:
+    """A long table, less its dates, and the rows of it that the user asked for."""
+
+    table: Table
+    date: Column
+    days: Days
+    rows: np.ndarray
+    described: str  # where the dates came from
+    counts: Column | None = None  # of a table that was wide
+
+    def days_of(self, rows: np.ndarray) -> np.ndarray:
+        """The day of each of `rows`, or NaN."""
+        return self.days.values[self.date.codes[rows]]
+
+    def day_text(self, day: float) -> str:
+        """A day as messages write it."""
+        return str(np.datetime64(int(day), "D")) if self.days.dated else f"day {day:.0f}"
+
+
+def find_layout(table: Table, options: Options) -> Layout:
+    """`table` in long form."""
+    if not options.date_column and len(dated := _dated_columns(table, options)) > 1:
+        return _from_wide(table, dated, options)
+    date, days = _find_dates(table, options)
+    if np.isnan(days.values).all():
+        example = (date.sample or [""])[0]
+        remedy = "Check --date-format" if options.date_format else "Give --date-format, such as %d/%m/%Y,"
+        raise InputError(
+            f"no date can be read in {quoted(date.name)}, which holds {quoted(example)}. "
+            f"{remedy} or name another column with --date-column."
+        )
+    rest = replace(table, columns=[column for column in table.columns if column is not date])
+    described = f"dates from {quoted(date.name)} ({printable(days.style)})" if date.name else days.style
+    return Layout(rest, date, days, select_rows(table, options), described)
+
+
+def select_rows(table: Table, options: Options) -> np.ndarray:
+    """The rows that `where` asks for."""
+    rows = np.arange(len(table.lines))
+    names = {fold(column.name): column.name for column in table.columns}
+    for position, (name, value) in enumerate((options.where or {}).items()):
+        wanted = cell_text(value).strip()
+        if fold(wanted) in names and fold(name) not in names:
+            raise InputError(
+                f"{quoted(wanted)} is a column of its own. Give {flags('count-column', [names[fold(wanted)]])} "
+                "in place of --where."
+            )
+        column = table.column(name, "--where").take(rows)
+        texts = column.texts.to_pylist()
+        for key in (str, fold, lambda text: fold(text.replace("_", " ")).lstrip("0") or text):
+            target = key(wanted)
+            if codes := [code for code, text in enumerate(texts) if key(text) == target]:
+                break
+        else:
+            among = " among those chosen so far" * bool(position)
+            near = [text for text in texts if wanted and fold(wanted) in fold(text)][:3]
+            hint = f"Did you mean {quoted(*near)}?" if near else suggest(wanted, map(printable, texts[:20_000]))
+            raise InputError(f"no row{among} has {quoted(wanted)} in {quoted(column.name)}. {hint}")
+        # Hand-typed labels vary in case, and no such row may be lost.
+        spelled = {fold(texts[code]) for code in codes}
+        rows = rows[np.isin(column.codes, [code for code, text in enumerate(texts) if fold(text) in spelled])]
+    return rows
+
+
+def melt(table: Table, rows: np.ndarray, stacked: list[Column]) -> tuple[Table, Column, Column]:
+    """The `stacked` columns one under another: the rest of the table to match, their names, and their cells."""
+    parts = [column.take(rows) for column in stacked]
+    offsets = np.cumsum([0, *(len(part.texts) for part in parts)]).tolist()
+    codes = np.concatenate([part.codes + offset for part, offset in zip(parts, offsets, strict=False)])
+    cells = Column("", codes, pa.concat_arrays([part.texts for part in parts]))
+    names = Column.from_values([column.name for column in stacked], "header")
+    names.codes = np.repeat(names.codes, len(rows))
+    gone = set(stacked)
+    rest = [column.take(rows) for column in table.columns if column not in gone]
+    rest = [Column(column.name, np.tile(column.codes, len(stacked)), column.texts) for column in rest]
+    return replace(table, columns=rest, lines=np.tile(table.lines[rows], len(stacked))), names, cells
+
+
+def _header_date(name: str) -> str:
+    return re.sub(r"^(X|_|[Dd]ay ?)(?=\d)", "", name)  # R puts an X before a name that starts with a digit
+
+
+def _dated_columns(table: Table, options: Options) -> list[Column]:
+    """The columns that have a date for a header."""
+    dated = [column for column in table.columns if looks_like_date(_header_date(column.name))]
+    if not dated and not any(
+        column.means & {"date", "day", "week"} and column.name.isalpha() for column in table.columns
+    ):
+        numbered = [column for column in table.columns if _header_date(column.name).isdecimal()]
+        if len(numbered) > 2 and not _holds_dates(table.columns[0], options):
+            return numbered
+    return dated
+
+
+def _from_wide(table: Table, dated: list[Column], options: Options) -> Layout:
+    between = table.columns[table.columns.index(dated[0]) : table.columns.index(dated[-1])]
+    for column in set(between) - set(dated):
+        if is_numeric(column) and not is_total(column.name):
+            raise InputError(f"the header {quoted(column.name)} stands among dates and is not one. Correct it.")
+    labels = sorted(set(table.columns) - set(dated), key=table.columns.index)
+    rows = select_rows(replace(table, columns=labels), options)
+    long, names, counts = melt(table, rows, dated)
+    date = Column("the header", names.codes, pa.array(map(_header_date, names.texts.to_pylist())))
+    headers = Column(date.name, names.codes[:: len(rows)], date.texts)
+    days = parse_days(headers, options.date_format)
+    if options.count_column:
+        holders = (c.name for c in long.columns if fold(options.count_column) in map(fold, c.texts.to_pylist()))
+        example = f"{next(holders, 'COLUMN')}={options.count_column}"
+        raise InputError(
+            f"it has a column for each date, so choose a row with {flags('where', [example])}, not --count-column."
+        )
+    return Layout(long, date, days, np.arange(len(long.lines)), f"dates from the header ({days.style})", counts)
+
+
+def _holds_dates(column: Column, options: Options) -> bool:
+    sample = column.sample
+    if not sample or (
+        is_numeric(column) and column.means & {"population", "id", *MEASURES} and "date" not in column.means
+    ):
+        return False
+    if options.date_format and np.isfinite(parse_days(Column.from_values(sample), options.date_format).values).any():
+        return True
+    return 2 * sum(map(looks_like_date, sample)) >= len(sample)
+
+
+def _find_dates(table: Table, options: Options) -> tuple[Column, Days]:
+    if options.date_column:
+        date = table.column(options.date_column, "--date-column")
+        if "week" in date.means and is_numeric(date) and (joined := _join_parts(table, ("year", "week"))):
+            date = joined
+        return date, parse_days(date, options.date_format)
+    joined = _join_parts(table, ("year", "month", "day")) or _join_parts(table, ("year", "week"))
+    if written := [column for column in table.columns if _holds_dates(column, options)]:
+        date = _choose_date(written, options)
+        try:
+            return date, parse_days(date, options.date_format)
+        except InputError:
+            if not joined or len(written) > 1 or "week" in joined.means:
+                raise
+    if joined:
+        return joined, parse_days(joined)
+    if date := _numbered_days(table, options):
+        days = parse_days(date, options.date_format)
+        _refuse_restarts(date, days)
+        return date, days
+    return _count_rows(table)
+
+
+def _choose_date(columns: list[Column], options: Options) -> Column:
+    if len(columns) == 1:
+        return columns[0]
+    distinct = {}
+    for column in columns:
+        try:
+            days = parse_days(column, options.date_format)
+        except InputError:
+            distinct[column.name.encode()] = column, True
+        else:
+            distinct.setdefault(
+                days.values[column.codes].tobytes(), (column, "weeks" not in days.style and days.style != "months")
+            )
+    columns = [column for column, _ in distinct.values()]
+    daily = {column for column, is_daily in distinct.values() if is_daily}
+    preferences = (
+        lambda column: len(set(column.sample)) > 1,  # not the day of the download
+        lambda column: column in daily,
+        lambda column: says_only(column.name, "date", "day"),
+        lambda column: "end" in column.means and len(columns) == 2 and any("start" in c.means for c in columns),
+    )
+    for preferred in preferences:
+        columns = list(filter(preferred, columns)) or columns
+    if len(columns) > 1:
+        raise InputError(
+            f"several columns hold dates: {quoted(*(column.name for column in columns))}. "
+            f"Choose one, as in {flags('date-column', [columns[0].name])}."
+        )
+    return columns[0]
+
+
+def _join_parts(table: Table, parts: tuple[str, ...]) -> Column | None:
+    """One column of dates from a column each for the year, month and day, or for the year and week."""
+    columns: list[Column] = []
+    for part in parts:
+        named = (c for c in table.columns if part in c.means and says_only(c.name, part, "id", "count", "calendar"))
+        if not (column := next((c for c in named if c not in columns and (part == "month" or is_numeric(c))), None)):
+            return None
+        columns.append(column)
+    sizes = [len(column.texts) for column in columns]
+    distinct, codes = np.unique(np.ravel_multi_index([column.codes for column in columns], sizes), return_inverse=True)
+    cells = [c.texts.take(k).to_pylist() for c, k in zip(columns, np.unravel_index(distinct, sizes), strict=True)]
+    mark = "-W" if "week" in parts else "-"
+    texts = [mark.join(row) if all(row) else " ".join(row).strip() for row in zip(*cells, strict=True)]
+    joined = Column(" + ".join(column.name for column in columns), codes, pa.array(texts))
+    return joined if any(map(looks_like_date, joined.sample)) else None
+
+
+def _numbered_days(table: Table, options: Options) -> Column | None:
+    """The column of serials or day numbers, if there is one."""
+    numeric = [column for column in table.columns if is_numeric(column)]
+    if len(table.columns) == 1 and options.kind != "line_list":
+        return None
+    free = [column for column in numeric if fold(column.name) != fold(options.count_column or "")]
+    for meaning in ("date", "day", "week"):
+        for column in free:
+            spelled_out = column.means <= {meaning, "id", "count", "start", "end", "person", "filler", "calendar"}
+            if meaning in column.means and (spelled_out or says_only(column.name, meaning, "cases")):
+                if meaning != "date" and any(other.means == {"month"} for other in table.columns):
+                    return None
+                return column
+    first = table.columns[0]
+    if first in free and len(numeric) > 1 and not first.means & MEASURES:
+        days = parse_numbers(first).values[first.codes]
+        steps = np.abs(np.diff(np.unique(days)))
+        serials = ((days > 25_000) & (days < 60_000)).all() and (steps <= 7).all()
+        if serials or (first.name == "column 1" and len(steps) == len(days) - 1 > 1 and steps.std() == 0):
+            return first
+    return None
+
+
+def _refuse_restarts(date: Column, days: Days) -> None:
+    numbers = days.values[date.codes]
+    steps = np.diff(numbers)
+    restarts = np.flatnonzero(steps < 0)
+    if days.dated or len(restarts) != 1 or len(np.unique(numbers)) < len(numbers):
+        return
+    with suppress(ValueError):
+        before, after = (float(date.cell(restarts[0] + k)) for k in (0, 1))
+        if after == 1 and before >= 28:
+            raise NoTableError(
+                f"{quoted(date.name)} starts again at 1 after {before:.0f}, so it is not a count of days or weeks. "
+                "Give full dates, or add columns for the year and month."
+            )
+
+
+def _count_rows(table: Table) -> tuple[Column, Days]:
+    """Without dates, a table of nothing but counts has a day to a line."""
+    for column in table.columns:
+        steps = np.diff(parse_numbers(column).values[column.codes])
+        spaced = len(table.columns) > 1 and len(steps) > 1 and steps[0] != 1 and (steps == steps[0]).all() and steps[0]
+        if not is_numeric(column) or column.means & {"month", "year", "person", "population"} or spaced:
+            raise NoTableError(
+                f"no column holds dates. The columns are {quoted(*(column.name for column in table.columns))}. "
+                "Name the one with --date-column, and say how they are written with --date-format."
+            )
+    lines = table.lines - table.lines[0]
+    # Empty lines in a lone column are days without a report, unless every other line is empty.
+    days = lines // max(np.gcd.reduce(lines), 1) if len(table.columns) == 1 else np.arange(len(lines))
+    date = Column("", np.arange(len(days)), pa.array(days).cast(pa.string()))
+    return date, Days(days.astype(float), "no dates, so a day to a row", dated=False)
