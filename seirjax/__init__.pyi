@@ -8,6 +8,9 @@ from .dynamics.simulate import simulate as simulate
 from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import Notice as Notice
+from .results import Result as Result
+from .results import load_result as load_result
+from .results.analysis import analyse as analyse
 from .runtime.configure import configure as configure
 from .scenarios.changes import Move as Move
 from .scenarios.changes import Release as Release

@@ -1,0 +1,13 @@
+from .comparison import compare as compare
+from .estimate import Estimate as Estimate
+from .fitting import Fit as Fit
+from .fitting import fit as fit
+from .posterior import Posterior as Posterior
+from .prediction import prior_predictive as prior_predictive
+from .pure import constrain as constrain
+from .pure import numpyro_model as numpyro_model
+from .pure import objective as objective
+from .regions import fit_each as fit_each
+from .regions import sample_each as sample_each
+from .sampling import sample as sample
+from .sensitivity import period_sensitivity as period_sensitivity

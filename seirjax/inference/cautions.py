@@ -1,0 +1,96 @@
+"""Warnings about what an estimate rests on. Each says what was found and what to do about it."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from seirjax.errors import Notice
+from seirjax.inference.engine import Engine
+from seirjax.inference.summary import Draws
+from seirjax.study.study import Study
+
+DEPLETED = 0.2
+"""The share infected past which the lack of susceptibles shapes the fitted curve."""
+
+_SURVEY = "A serological survey ([[serology]]) or a series of deaths ([deaths]) would settle it."
+_PERIOD = "Fix it from contact tracing or the literature."
+_REMEDIES = {
+    "reported_fraction": _SURVEY,
+    "fatality_ratio": "A serological survey ([[serology]]) would settle it.",
+    "q": "It takes a week or two of counts both before and after the intervention, and apart from any other.",
+    "T": "Fix the date if you know it. Counts cannot tell a later date from a longer reporting delay.",
+    "latent_period": _PERIOD,
+    "infectious_period": _PERIOD,
+    "delay": "Fix it from cases whose dates of onset and of confirmation are both known.",
+    "dispersion": "That matters little, unless there are very few reports.",
+    "growth_rate": "It takes more counts from before the first intervention.",
+}
+
+
+def not_identified(study: Study, names: Iterable[str], with_priors: bool) -> list[Notice]:
+    """A warning for each unknown about which the data say little. The weekdays share one."""
+    finding = "its estimate is largely your prior" if with_priors else "very different values fit about as well"
+    warnings = {}
+    for name in names:
+        if name in study.priors:
+            stem = name.split("[")[0]
+            remedy = _REMEDIES.get(stem, "Add data, or fix it from another source.")
+            if remedy == _SURVEY and (study.surveys or study.deaths is not None):
+                remedy = "A more precise survey or fatality ratio would settle it."
+            subject = "the weekday pattern" if stem == "weekday" else name
+            warnings[subject] = Notice("not_identified", f"These data do not determine {subject}: {finding}. {remedy}")
+    return list(warnings.values())
+
+
+def depletion(study: Study, infected_share: np.ndarray, draws: Draws) -> list[Notice]:
+    """Say so if the fit, or failing that its final size, rests on the population running out of susceptibles."""
+    if (infected_share > DEPLETED).mean() > 0.025:
+        low, middle, high = np.quantile(infected_share, [0.025, 0.5, 0.975])
+        share = f"{middle:.0%}" + (f" (95%: {low:.0%} to {high:.0%})" if high - low > 0.01 else "")
+        check = "" if study.surveys else " Check that against a serological survey ([[serology]])."
+        message = (
+            f"This fit rests on the population running out of susceptibles: it has {share} of them infected by the "
+            f"last report. Fewer contacts or less testing would bend the curve in the same way.{check}"
+        )
+        return [Notice("susceptibles_depleted", message)]
+    immune = draws.get("immune_fraction", study.fixed.get("immune_fraction", 0.0))
+    last = draws[f"R[{study.interventions[-1]}]"] if study.interventions else draws["R0"] * (1 - immune)
+    if (last > 1).mean() > 0.025:
+        grows = "is" if (last > 1).mean() > 0.975 else "may be"
+        message = (
+            f"The final size rests on the population running out of susceptibles: the epidemic {grows} still growing, "
+            "and nothing else in the model stops it. Read it as what follows if contacts never change again, not as a "
+            "forecast."
+        )
+        return [Notice("size_by_depletion", message)]
+    return []
+
+
+def prior_conflict(study: Study, name: str, preferred: float) -> Notice:
+    """The warning for a prior that the data pull against."""
+    return Notice(
+        "prior_conflict",
+        f"The prior of {name} ({study.priors[name]}) fights the data, which prefer about {preferred:.3g}. Check its "
+        "units and widen it, unless you trust it more than this model.",
+    )
+
+
+def beyond_prior(engine: Engine, estimates: Mapping[str, float]) -> list[str]:
+    """The unknowns whose estimates lie where their priors hardly reach."""
+    return [name for name in engine.study.priors if not 0.001 < engine.priors.level(name, estimates[name]) < 0.999]
+
+
+def at_bound(study: Study, draws: Draws, margin: float) -> dict[str, Notice]:
+    """The unknowns that have a quarter or more of their draws within `margin` of a hard bound."""
+    found = {}
+    for name, prior in study.priors.items():
+        # Zero is approached on a log scale, where near means nothing.
+        for bound in filter(None, (prior.low, prior.high)):
+            width = abs(bound) if prior.low is None or prior.high is None else prior.high - prior.low
+            if (np.abs(draws[name] - bound) < margin * width).mean() >= 0.25:
+                message = (
+                    f"The estimate of {name} sits on its bound, {bound:g}, so the bound chose it and not the data. "
+                    "Widen its prior, or look for what the model lacks."
+                )
+                found[name] = Notice("at_bound", message)
+    return found

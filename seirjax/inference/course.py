@@ -1,0 +1,56 @@
+"""The epidemic day by day, as the observations need it: reaching back before day 0 as far as the delays do."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from seirjax.dynamics import adaptive, fixed
+from seirjax.dynamics.equations import State, total
+from seirjax.dynamics.march import as_floats
+from seirjax.dynamics.model import Model
+
+
+class Course(NamedTuple):
+    """Each array has an entry for every day from −lead to the last, and ends with that day."""
+
+    removals: Array  # during the day
+    infections: Array  # during the day
+    infectious: Array
+    removed: Array  # R
+    ever_infected: Array
+    last: State  # on the last day, with the whole of R
+
+
+def solve(model: Model, days: int, steps: int | None) -> State:
+    """The state on days 1 to `days`, by `steps` fixed steps a day, or by the adaptive solver for None."""
+    ts = jnp.arange(1.0, days + 1)
+    return adaptive.solve(as_floats(model), ts) if steps is None else fixed.solve(model, ts, steps)
+
+
+def course(model: Model, states: State, lead: int) -> Course:
+    """The course of an epidemic whose daily `states` are known."""
+    start = model.initial_state()
+    active = jnp.append(total(start.E) + total(start.I), total(states.E) + total(states.I))
+    removed = start.R + jnp.cumsum(states.R)
+
+    # Before day 0 the epidemic follows its eigenvector. One seeded on day 0 has no past.
+    if model.starts_on_eigenvector:
+        rate = model.growth_rate
+        level = jnp.exp(rate * jnp.arange(-lead, 1.0))
+        tiny = jnp.abs(rate) < 1e-6
+        one_day = jnp.where(tiny, 1 - rate / 2, -jnp.expm1(-rate) / jnp.where(tiny, 1.0, rate))
+        removals = model.rates().removal * start.I[-1] * one_day * level
+        infections = removals + active[0] * rate * one_day * level
+    else:
+        level = jnp.zeros(lead + 1).at[-1].set(1.0)
+        removals, infections = jnp.zeros(lead + 1), active[0] * level
+    growing = jnp.minimum(level, 1.0)
+    return Course(
+        removals=jnp.append(removals, states.R),
+        infections=jnp.append(infections, states.R + jnp.diff(active)),
+        infectious=jnp.append(total(start.I) * level, total(states.I)),
+        removed=jnp.append(start.R * growing, removed),
+        ever_infected=jnp.append((start.R + active[0]) * growing, removed + active[1:]),
+        last=State(states.S[-1], tuple(e[-1] for e in states.E), tuple(i[-1] for i in states.I), removed[-1]),
+    )

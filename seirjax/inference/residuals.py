@@ -1,0 +1,108 @@
+"""Whether the model describes the data at all."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from seirjax.errors import Notice
+from seirjax.inference.engine import Description, Engine
+from seirjax.inference.observation import GREATEST_DISPERSION, Reports, dispersion_name
+from seirjax.study.study import Study
+
+SURPRISE = 3.3  # standard deviations: a right model trips each test about once in 2,000 fits
+GROSS_MISS = 1.6  # the typical factor between weekly totals and their fit past which no number is quoted
+
+
+class Verdict(NamedTuple):
+    warnings: list[Notice]
+    trusted: bool
+
+
+def normal_scores(count: np.ndarray, mean: np.ndarray, dispersion: float) -> np.ndarray:
+    """Residuals that are standard normal if the counts are negative binomial (Dunn and Smyth's, with a fixed seed)."""
+    law = stats.nbinom(dispersion, dispersion / (dispersion + mean))
+    whole = np.round(count)
+    level = law.cdf(whole - 1) + np.random.default_rng(0).uniform(size=len(count)) * law.pmf(whole)
+    return special.ndtri(np.clip(level, 1e-12, 1 - 1e-12))
+
+
+def autocorrelation(residuals: np.ndarray, lag: int) -> float:
+    """About zero, not about their mean: a fit that is too high throughout is a pattern too."""
+    return float(residuals[lag:] @ residuals[:-lag] / max(residuals @ residuals, 1e-300))
+
+
+def check_fit(engine: Engine, described: Description) -> Verdict:
+    """Look for patterns in the residuals of each series, about the median of these fits."""
+    study, warnings, trusted = engine.study, [], True
+    for kind, reports in engine.problem.evidence.items():
+        expected = np.median(described.expected[kind], axis=0)
+        if not isinstance(reports, Reports):
+            warnings += _check_surveys(study, expected)
+            continue
+        days = np.flatnonzero(reports.seen)
+        count, mean = reports.count[days], expected[days]
+        if study.least_squares:
+            miss = float(np.exp(np.sqrt(np.mean(np.log(count / mean) ** 2))))
+            symptom = f"the running total is typically off by a factor of {miss:.2g}" if miss > 1.3 else ""
+            gross = miss > GROSS_MISS
+        else:
+            name = dispersion_name(kind)
+            dispersion = np.median(described.values.get(name, study.fixed.get(name, GREATEST_DISPERSION)))
+            symptom, gross = _symptom(days, count, mean, min(float(dispersion), GREATEST_DISPERSION))
+        if symptom:
+            warnings.append(Notice("poor_fit", _message(study, kind, symptom, gross)))
+            trusted &= not gross
+    return Verdict(warnings, trusted)
+
+
+def _symptom(days: np.ndarray, count: np.ndarray, mean: np.ndarray, dispersion: float) -> tuple[str, bool]:
+    scores, n = normal_scores(count, mean, dispersion), len(days)
+    daily = np.median(np.diff(days, prepend=days[0] - 1)) == 1
+    # A weekly rhythm adds up to nothing over seven lags; a curve of the wrong shape does not.
+    lags = range(1, 8) if daily and n >= 21 else range(1, 2)
+    drift = sum(autocorrelation(scores, lag) for lag in lags) * np.sqrt(n / len(lags))
+    rhythm = autocorrelation(scores, 7) * np.sqrt(n) if daily and n >= 21 else 0
+    runs = autocorrelation(scores, 1) * np.sqrt(n)
+
+    week = (days - days[0]) // 7
+    seen, fitted = np.bincount(week, count), np.bincount(week, mean)
+    large = np.maximum(seen, fitted) >= 20
+    miss = np.exp(np.sqrt(np.mean(np.log((seen[large] + 1) / (fitted[large] + 1)) ** 2))) if large.any() else 1
+    if max(drift, runs) > SURPRISE and miss > GROSS_MISS:
+        return f"weekly totals are typically off by a factor of {miss:.2g}, for weeks at a time", True
+    if stats.chi2.sf(scores @ scores, n) < 1e-4:
+        return "they scatter far more than the likelihood allows", bool(scores @ scores > 4 * n)
+    if rhythm > max(SURPRISE, drift):
+        return "they follow a weekly rhythm", False
+    return ("they run above the fit, then below it, for long stretches" if max(drift, runs) > SURPRISE else ""), False
+
+
+def _message(study: Study, kind: str, symptom: str, gross: bool) -> str:
+    observation = study.settings.observation
+    if "scatter" in symptom:
+        remedies = ['likelihood = "negative_binomial" with its dispersion left free']
+    elif "rhythm" in symptom and kind != "deaths":
+        remedies = ["--set observation.weekday=true", "weekly totals"]
+    else:
+        remedies = ["one wave at a time, with --start and --end", "an intervention for each change in contacts"]
+        if study.interventions and not observation.delay and kind == "cases":
+            delay = "a reporting delay, with --set 'observation.delay.mean={between=[2,14]}'"
+            remedies.insert(len(remedies) if gross else 0, delay)
+        remedies += ["`seirjax forecast`, which needs no dates"] if gross else []
+    lead = "The model does not fit the {}: {}. No estimate can be trusted, so the intervals are withheld."
+    if not gross:
+        lead = "The model misses a pattern in the {}: {}. The intervals may be too narrow, and the estimates biased."
+    return f"{lead.format('deaths' if kind == 'deaths' else 'counts', symptom)} Try {'; or '.join(remedies)}."
+
+
+def _check_surveys(study: Study, expected: np.ndarray) -> list[Notice]:
+    return [
+        Notice(
+            "poor_fit",
+            f"Survey {k} found {positive / tested:.2%} infected, where the fit has {share:.2%}. Check its date and lag, "
+            "widen the prior of reported_fraction, or let that change with [reporting.NAME].",
+        )
+        for k, ((_, positive, tested), share) in enumerate(zip(study.surveys, expected, strict=True), 1)
+        if abs(positive - share * tested) > SURPRISE * np.sqrt(tested * share * (1 - share)) + 1
+    ]
