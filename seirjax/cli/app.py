@@ -6,7 +6,13 @@ import typer
 
 import seirjax
 from seirjax.cli.command import command
+from seirjax.cli.compare import compare
+from seirjax.cli.fit import fit
+from seirjax.cli.init import init
 from seirjax.cli.read import read
+from seirjax.cli.run import run
+from seirjax.cli.sample import sample
+from seirjax.cli.simulate import simulate
 
 app = typer.Typer(
     add_completion=False,
@@ -33,4 +39,10 @@ def _about(
     """
 
 
+app.command()(command(run))
+app.command()(command(fit))
+app.command()(command(sample))
 app.command()(command(read, computes=False))
+app.command()(command(init))
+app.command()(command(simulate))
+app.command()(command(compare))

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from seirjax.cli.interrupt import on_interrupt
-from seirjax.errors import Notice
 from seirjax.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ def say(message: str) -> None:
     print(inert(message), file=sys.stderr, flush=True)
 
 
-def warn(notices: Iterable[Notice], about: str = "") -> None:
+def warn(notices: Iterable[tuple[str, str]], about: str = "") -> None:
     """Show each warning with its code."""
     for code, message in notices:
         say(f"Warning ({code}){f' for {about}' if about else ''}: {message}")

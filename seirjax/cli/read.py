@@ -13,7 +13,10 @@ def read(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A file of cases, or - for standard input.")],
     reading: Reading,
 ) -> None:
-    """Print a data file as it was understood: date,new,cumulative (or date,prevalence)."""
+    """Print a data file as it was understood.
+
+    The columns are date,new,cumulative, or date,prevalence.
+    """
     from seirjax.cases import cases_to_csv, read_cases
 
     cases = read_cases(file, **reading.options())

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from seirjax.study import Study
+    from seirjax.study.settings import Settings
 
 _HELP = "A study file, a bundled study's name, a result folder, or a data file (- for standard input)."
 
@@ -61,6 +62,11 @@ class Source:
             return (path if path.is_dir() else path.parent).name or "study"
         return Path(self.source).name.lstrip(".").partition(".")[0] or "cases"
 
+    @property
+    def title(self) -> str:
+        """A title for a data file's study: the rows chosen, or else the file's name."""
+        return ", ".join(filter(None, self.reading.options().get("where", {}).values())) or self.name
+
     def folder(self, out: Path | None, command: str = "") -> Path:
         """The result folder: `out`, or else results/NAME-COMMAND, which is never the folder that SOURCE is in."""
         if out is not None:
@@ -99,10 +105,21 @@ class Source:
             return load_study(self.source, self.study_overrides())
         if "model.population" not in self.overrides():
             raise InputError(f"{self.source} is a data file, so give the number of people, as in --population 10e6.")
-        study = self.study_of(self.source, " ".join([self.name, *self.reading.options().get("where", {}).values()]))
+        study = self.study_of(self.source, self.title)
         if understood := study.cases.attrs.get("understood"):
             say(understood)
         return study
+
+    def settings(self) -> "tuple[Settings, Path]":
+        """A study's tables with the flags applied, before its data are read, and the folder that it stands in."""
+        from seirjax.study.load import _find, _override, _parse
+        from seirjax.study.settings import validate
+
+        path = _find(self.source)
+        try:
+            return validate(_override(_parse(path), self.study_overrides())), path.parent
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
 
     def study_of(self, cases: "str | pd.DataFrame", title: str, population: float | None = None) -> "Study":
         """The study that the flags make of a data file, or of a table already read from it."""

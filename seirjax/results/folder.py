@@ -1,8 +1,8 @@
 """Writing a folder whole or not at all.
 
 Everything is first written to a hidden staging folder. A folder that holds only seirjax's files is then swapped for it
-in one step. One that the user shares, such as the current one, stays where it is: a single rename commits the new files,
-which are then moved into place. If a kill cuts that short, the next reader or writer finishes it.
+in one step. One that the user shares, such as the current one, stays where it is: a single rename commits the new
+files, which are then moved into place. If a kill cuts that short, the next reader or writer finishes it.
 """
 
 import contextlib

@@ -23,7 +23,7 @@ def to_json(data: Any) -> str:
     >>> json.loads(to_json({"sd": np.nan, "day": pd.Timestamp("2020-03-15"), "n": np.arange(2)}))
     {'sd': None, 'day': '2020-03-15', 'n': [0, 1]}
     """
-    return json.dumps(_plain(data), indent=2, allow_nan=False) + "\n"
+    return json.dumps(plain(data), indent=2, allow_nan=False) + "\n"
 
 
 def write_json(data: Any, path: Path) -> None:
@@ -31,18 +31,19 @@ def write_json(data: Any, path: Path) -> None:
     path.write_text(to_json(data), encoding="utf-8")
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """`value` in the types that strict JSON has."""
     if isinstance(value, Notice):
         return value._asdict()
     if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
+        return {str(key): plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [plain(each) for each in value]
     if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if isinstance(value, datetime.date | np.datetime64):
         return pd.Timestamp(value).isoformat().removesuffix("T00:00:00")
-    return _plain(value.tolist()) if hasattr(value, "tolist") else value
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
 
 
 def write_csv(table: pd.DataFrame, path: Path | None = None, *, index: bool = False) -> str:

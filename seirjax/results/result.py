@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import os
+from collections.abc import Mapping
 from importlib import metadata
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import seirjax
 from seirjax.errors import InputError, Notice
+from seirjax.results.arrays import fit_arrays, posterior_arrays, write_netcdf
+from seirjax.results.folder import replacing
+from seirjax.results.formats import plain, write_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +25,8 @@ if TYPE_CHECKING:
     from seirjax.study import Study
 
 FORMAT = 1
+FILES = ("summary.json", "study.toml", "cases.csv")
+"""What every result folder holds."""
 _PACKAGES = ("jax", "diffrax", "optax", "numpyro", "arviz", "numpy", "pandas")
 
 
@@ -55,21 +63,59 @@ class Result:
     def warnings(self) -> list[Notice]:
         """The warnings of all the parts, each once."""
         notices = list((self.posterior or self.fit or self.study).warnings)
-        if self.fit and self.posterior:  # where both raise a point, the posterior's words stand
-            codes = {notice.code for notice in notices}
-            notices += [notice for notice in self.fit.warnings if notice.code not in codes]
+        if self.fit and self.posterior:  # the posterior's verdicts stand, but only a fit looks for rival optima
+            notices += [notice for notice in self.fit.warnings if notice.code == "multiple_optima"]
         return list(dict.fromkeys([*notices, *(self.what_if.warnings if self.what_if else ()), *self.notices]))
 
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
-        return provenance(self.study) | {"parameters": self.parameters.to_dict("index"), "warnings": self.warnings}
+        """The content of summary.json, in plain Python types."""
+        fit, posterior = self.fit, self.posterior
+        summary = provenance(self.study, self.estimate.seed) | {
+            "method": "sample" if posterior else "fit",
+            "trusted": self.estimate.trusted,
+            "parameters": self.parameters.to_dict("index"),
+            "warnings": self.warnings,
+            "fit": fit and _fit_summary(fit),
+            "posterior": posterior and {"seed": posterior.seed, "warnings": posterior.warnings},
+            "what_if": self.what_if and self.what_if.to_dict(),
+            "sensitivity": None if self.sensitivity is None else self.sensitivity.to_dict("records"),
+            "notices": self.notices,
+        }
+        return plain(summary)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write a result folder, whole or not at all, that `load_result` reads. It has no report."""
+        with replacing(folder, FILES) as staging:
+            self.write(staging)
+
+    def write(self, folder: Path) -> None:
+        """Write the result's files straight into `folder`, which is meant to be a staging folder."""
+        for name, text in self.study.files().items():
+            (folder / name).write_text(text, encoding="utf-8", newline="")
+        write_json(self.summary(), folder / "summary.json")
+        if self.fit:
+            write_netcdf(fit_arrays(self.fit), folder / "fit.nc")
+        if self.posterior:
+            write_netcdf(posterior_arrays(self.posterior), folder / "posterior.nc")
+        for name in ("sweep", "prior_predictive"):
+            if (arrays := getattr(self, name)) is not None:
+                write_netcdf(arrays, folder / f"{name}.nc")
 
 
 def provenance(study: Study | None = None, seed: int | None = None) -> dict[str, Any]:
-    """The keys that open every summary.json: the format, the seed, the versions and a hash of the data."""
+    """The keys that open every summary.json: the format, the seed, the versions and hashes of the study and data."""
     versions = {"seirjax": seirjax.__version__} | {name: metadata.version(name) for name in _PACKAGES}
     keys: dict[str, Any] = {"format": FORMAT, "seed": seed, "versions": versions}
-    if study is not None:
-        data = "".join(text for name, text in sorted(study.files().items()) if name.endswith(".csv"))
-        keys |= {"title": study.title, "start": study.start, "data_sha256": hashlib.sha256(data.encode()).hexdigest()}
-    return keys
+    return keys if study is None else keys | {"title": study.title, "start": study.start} | hashes(study.files())
+
+
+def hashes(files: Mapping[str, str]) -> dict[str, str]:
+    """The hashes of a study's file and of its data, from the texts that `Study.files` gives."""
+    data = "".join(text for name, text in sorted(files.items()) if name != "study.toml")
+    texts = {"study_sha256": files["study.toml"], "data_sha256": data}
+    return {key: hashlib.sha256(text.encode()).hexdigest() for key, text in texts.items()}
+
+
+def _fit_summary(fit: Fit) -> dict[str, Any]:
+    told = {name: getattr(fit, name) for name in ("seed", "trusted", "converged", "warnings")}
+    return told | {"parameters": fit.parameters.to_dict("index")}

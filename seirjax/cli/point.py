@@ -1,0 +1,81 @@
+"""The one model that SOURCE stands for."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from seirjax.cli.console import progress_bars, say, warn
+from seirjax.cli.source import Source
+from seirjax.errors import ComputationError, InputError, Notice
+
+if TYPE_CHECKING:
+    from seirjax.dynamics.model import Model
+    from seirjax.inference import Estimate
+    from seirjax.study import Study
+    from seirjax.study.settings import Settings
+
+
+class Point(NamedTuple):
+    """A model with every number known, the study that it came from if that has data, and the fit's warnings."""
+
+    model: "Model"
+    study: "Study | None"
+    warnings: list[Notice]
+
+
+def point_model(source: Source, seed: int) -> Point:
+    """A study's own numbers, with any unknowns at a result folder's estimates, or else fitted now."""
+    from seirjax import inference
+    from seirjax.dynamics.arguments import DOMAINS
+    from seirjax.results import load_result
+
+    if source.is_result:
+        estimate = load_result(source.source).estimate
+        return _from_estimate(estimate, _without_counts_model(source))
+    if not source.is_data:
+        if (settings := source.settings()[0]).data.file is None:
+            return Point(_from_numbers(settings, source.source), None, [])
+        study = _without_counts_model(source)
+        if not any(name.partition("[")[0] in DOMAINS for name in study.priors):
+            warn(study.warnings)
+            return Point(study.model({}), study, study.warnings)
+    study = source.study()
+    with progress_bars() as progress:
+        estimate = inference.fit(study, seed=seed, progress=progress)
+    return _from_estimate(estimate, study)
+
+
+def _without_counts_model(source: Source) -> "Study":
+    """The study with an unknown dispersion, so that it loads even if every other number is fixed."""
+    noise = ["observation.likelihood=negative_binomial", "observation.dispersion=none"]
+    others = [text for text in source.set or () if not text.startswith(tuple(each.split("=")[0] for each in noise))]
+    return dataclasses.replace(source, set=[*others, *noise]).study()
+
+
+def _from_estimate(estimate: "Estimate", study: "Study") -> Point:
+    warn(estimate.warnings)
+    if not estimate.trusted:
+        raise ComputationError("The model does not fit these data, so there is no estimate to go on from.")
+    if study.start != estimate.study.start:
+        raise InputError("The estimates count from the result's own day 0. Leave out --start, or run it again first.")
+    say("Unknowns are at their point estimates, so this shows no uncertainty.")
+    return Point(study.model(estimate.parameters["estimate"].to_dict()), study, estimate.warnings)
+
+
+def _from_numbers(settings: "Settings", place: str) -> "Model":
+    from seirjax.dynamics.model import Model
+    from seirjax.study.defaults import PERIODS
+
+    given: dict[str, Any] = PERIODS | settings.model.model_dump(exclude_none=True)
+    numbers = {f"model.{name}": value for name, value in given.items()}
+    for letter in "Tq" if settings.interventions else "":
+        each = {f"interventions.{name}.{letter}": getattr(one, letter) for name, one in settings.interventions.items()}
+        given[letter], numbers = list(each.values()), numbers | each
+    for key, value in numbers.items():
+        if not isinstance(value, int | float):
+            raise InputError(f'{place}: "{key}" must be a plain number, since the study has no data.file.')
+    if assumed := [name for name in PERIODS if getattr(settings.model, name) is None]:
+        say("Assuming " + " and ".join(f"{name} = {PERIODS[name]:g}" for name in assumed) + ".")
+    try:
+        return Model(**given)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

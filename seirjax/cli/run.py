@@ -1,0 +1,29 @@
+"""`seirjax run`."""
+
+from seirjax.cli.deliver import deliver, deliver_each
+from seirjax.cli.flags import Json, Out, Seed
+from seirjax.cli.regions import Regions
+from seirjax.cli.source import Source
+
+
+def run(source: Source, regions: Regions, out: Out = None, seed: Seed = 0, as_json: Json = False) -> None:
+    """Fit, sample, sweep and report: the main job."""
+    from seirjax.results.analysis import analyse, analyse_each
+
+    if regions.by:
+        deliver_each(
+            regions.studies(source),
+            lambda studies, progress: analyse_each(studies, seed=seed, progress=progress),
+            source.folder(out, f"by-{regions.by}"),
+            as_json=as_json,
+            pages=True,
+        )
+        return
+    study = source.study()
+    deliver(
+        study,
+        lambda progress: analyse(study, seed=seed, progress=progress),
+        source.folder(out),
+        as_json=as_json,
+        arrays=["fit.nc", "posterior.nc", "sweep.nc", "prior_predictive.nc"],
+    )

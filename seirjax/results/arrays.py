@@ -1,0 +1,63 @@
+"""A result's arrays as NetCDF files, which hold numbers and labels and nothing that runs."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from seirjax.inference import Fit, Posterior
+
+
+def write_netcdf(arrays: xr.Dataset | xr.DataTree, path: Path) -> None:
+    """Write through memory: on a full disk HDF5 itself may crash, where Python raises an error."""
+    arrays.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+    path.write_bytes(buffer.getbuffer())
+
+
+def read_netcdf(path: Path) -> xr.Dataset:
+    """The whole of a file, in memory."""
+    import xarray as xr
+
+    return xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+
+
+def posterior_arrays(posterior: Posterior) -> xr.DataTree:
+    """ArviZ's groups."""
+    import xarray as xr
+
+    return xr.DataTree.from_dict(dict(posterior.groups))
+
+
+def fit_arrays(fit: Fit) -> xr.Dataset:
+    """The draws, the history and the profiles. Names are labels, since NetCDF refuses some as names of variables."""
+    import xarray as xr
+
+    arrays = xr.Dataset({"history": ("iteration", np.asarray(fit.history))})
+    if fit.draws:
+        arrays["draws"] = xr.DataArray(list(fit.draws.values()), {"name": list(fit.draws)}, ("name", "draw"))
+    if fit.profiles:
+        points = pd.concat(fit.profiles)
+        arrays["profile_name"] = "point", points.index.get_level_values(0).to_numpy(str)
+        arrays["profile_value"], arrays["profile_loss"] = (
+            ("point", points[key].to_numpy()) for key in ("value", "loss")
+        )
+    return arrays
+
+
+def fit_fields(arrays: xr.Dataset) -> dict[str, Any]:
+    """The inverse of `fit_arrays`, as keywords for `Fit`."""
+    draws, profiles = {}, {}
+    if "draws" in arrays:
+        draws = dict(zip(arrays["name"].to_numpy().tolist(), arrays["draws"].to_numpy(), strict=True))
+    if "profile_name" in arrays:
+        points = pd.DataFrame({key: arrays[f"profile_{key}"] for key in ("value", "loss")})
+        names = arrays["profile_name"].to_numpy()
+        profiles = {str(name): points[names == name].reset_index(drop=True) for name in dict.fromkeys(names)}
+    return {"history": arrays["history"].to_numpy(), "draws": draws, "profiles": profiles}
