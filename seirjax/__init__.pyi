@@ -16,6 +16,9 @@ from .scenarios.changes import Move as Move
 from .scenarios.changes import Release as Release
 from .scenarios.changes import Remove as Remove
 from .scenarios.changes import Strength as Strength
+from .scenarios.plan import plan as plan
+from .scenarios.plan_result import ImpossibleLimit as ImpossibleLimit
+from .scenarios.plan_result import Plan as Plan
 from .scenarios.sweep import sweep as sweep
 from .scenarios.what_if import what_if as what_if
 from .scenarios.what_if_result import WhatIf as WhatIf

@@ -15,7 +15,7 @@ from seirjax.scenarios.ensemble import Ensemble, Which, as_days
 
 @dataclasses.dataclass(frozen=True)
 class Move:
-    """Move an intervention `by` some days (negative is earlier), or `to` a date or day. Unnamed, `by` moves them all."""
+    """Move an intervention `by` some days (negative is earlier) or `to` a date or day. Unnamed, `by` moves all."""
 
     name: Which = None
     _: dataclasses.KW_ONLY

@@ -18,11 +18,13 @@ from seirjax.dynamics.march import as_floats
 from seirjax.dynamics.model import Model
 from seirjax.dynamics.simulate import size_from
 from seirjax.dynamics.taylor import coefficients
-from seirjax.errors import ComputationError
+from seirjax.errors import ComputationError, Notice
 
 Answer = TypeVar("Answer")
 
 MAX_STEPS = 2_000_000
+TINY = 1e-280
+"""Below this many people, a step's terms underflow and the state no longer moves."""
 CHUNK = 32
 STRIDES = (1.0, 0.5, 0.25, 0.125)
 """Step lengths, in units of the fastest time scale, tried in turn until the audit passes."""
@@ -35,6 +37,7 @@ class Course(NamedTuple):
     peaks: Any
     peak_days: Any
     final_size: Any
+    last_infected: Any  # E + I at the last switch
 
     @property
     def peak_infectious(self) -> Any:
@@ -102,13 +105,20 @@ def _may_rise(model: Model, walk: _Walk, rates: Rates) -> Array:
     S, E, I, _ = walk.state
     flows = [*(people * rates.latent for people in E), *(people * rates.removal for people in I)]
     ceiling = functools.reduce(jnp.maximum, flows) * model.infectious_period
-    growing = rates.contact * S * model.infectious_period > 1
-    return (ceiling > walk.peak * (1 + 1e-12)) | (growing & (ceiling > 0))
+    return (ceiling > TINY) & ((ceiling > walk.peak * (1 + 1e-12)) | _can_grow(model, S, rates))
 
 
-def follow(model: Model, days: Array, stride: Array) -> Course:
-    """The course of one model, with cases counted on day `days`. Differentiable in forward mode."""
+def _can_grow(model: Model, S: Array, rates: Rates) -> Array:
+    return rates.contact * S * model.infectious_period > 1
+
+
+def follow(model: Model, days: Array, stride: Array, more_contact: Any = 0.0) -> Course:
+    """The course of one model, with cases counted on day `days`. Differentiable in forward mode.
+
+    `more_contact` is added to each phase's 1/q: a derivative in it, unlike one in q, is of use at q = ∞.
+    """
     switches, contacts = model.phases()
+    contacts += more_contact
     longest = jax.lax.stop_gradient(stride / fixed.fastest_rate(model))
     lengths = jnp.diff(switches, prepend=0.0)
 
@@ -129,32 +139,44 @@ def follow(model: Model, days: Array, stride: Array) -> Course:
     zero, start = jnp.zeros(()), as_floats(model.initial_state())
     inputs = (jnp.append(lengths, 0.0), contacts, jnp.arange(contacts.size) == lengths.size)
     end, (peaks, peak_days, starts) = jax.lax.scan(phase, _Walk(zero, zero, start, zero, zero, start.R), inputs)
-    size = size_from(model, jax.tree.map(lambda column: column[-1], starts), contacts[-1])
-    return Course(model.reported_fraction * end.removed, peaks, peak_days, size)
+    last = pick(starts, -1)
+    # An epidemic that could still grow was lost to underflow. It must not pass for one that was stopped.
+    lost = _can_grow(model, end.state.S, model.rates(contacts[-1])) & (total(start.E) + total(start.I) > 0)
+    peaks, size = (jnp.where(lost, jnp.nan, x) for x in (peaks, size_from(model, last, contacts[-1])))
+    return Course(model.reported_fraction * end.removed, peaks, peak_days, size, total(last.E) + total(last.I))
 
 
-@jax.jit
-def _follow_chunk(models: Model, days: Array, stride: Array) -> Course:
-    return jax.vmap(follow, (0, 0, None))(models, days, stride)
+class Direction(NamedTuple):
+    """A way to move a model's interventions: by how much each T, and each 1/q."""
+
+    T: Any
+    contacts: Any
 
 
-@jax.jit
-def _delay_chunk(models: Model, days: Array, stride: Array) -> Course:
-    def delayed(delay: Array) -> Course:
-        return jax.vmap(follow, (0, 0, None))(with_leaves(models, T=models.T + delay), days, stride)
+def slope(model: Model, days: Array, stride: Array, direction: Direction) -> Course:
+    """The derivative of a course along `direction`."""
 
-    return jax.jvp(delayed, (0.0,), (1.0,))[1]
+    def moved(x: Array) -> Course:
+        later = with_leaves(model, T=model.T + x * direction.T)
+        return follow(later, days, stride, x * jnp.append(0.0, direction.contacts))
+
+    return jax.jvp(moved, (0.0,), (1.0,))[1]
 
 
-def follow_all(models: Model, days: Any, stride: float, *, slope: bool = False) -> Course:
-    """The course of each model in a batch or, with `slope`, its derivative as all of T moves."""
+_follow_chunk = jax.jit(jax.vmap(follow, (0, 0, None)))
+_slope_chunk = jax.jit(jax.vmap(slope, (0, 0, None, None)))
+
+
+def follow_all(models: Model, days: Any, stride: float, direction: Direction | None = None) -> Course:
+    """The course of each model in a batch or, given a `direction`, its derivative."""
     count = len(models.population)
     # One shape serves any number of draws. A chunk runs as long as its slowest member, so like goes with like.
     last_q = models.q[:, -1] if np.size(models.q) else 1.0
     order = np.argsort(np.asarray(models.R0) * (1 - models.immune_fraction) / last_q)
     chunks = np.pad(order, (0, -count % CHUNK), "edge").reshape(-1, CHUNK)
-    kernel, days = _delay_chunk if slope else _follow_chunk, np.broadcast_to(np.asarray(days, float), count)
-    parts = [kernel(pick(models, chunk), days[chunk], stride) for chunk in chunks]
+    days = np.broadcast_to(np.asarray(days, float), count)
+    kernel, extra = (_follow_chunk, ()) if direction is None else (_slope_chunk, (direction,))
+    parts = [kernel(pick(models, chunk), days[chunk], stride, *extra) for chunk in chunks]
     return jax.tree.map(lambda *columns: np.concatenate(columns)[np.argsort(order)], *parts)
 
 
@@ -196,6 +218,18 @@ def refined(attempt: Callable[[float], Answer | None]) -> Answer:
         if (answer := attempt(stride)) is not None:
             return answer
     raise ComputationError(
-        "The fast solver and the adaptive one disagree even at the shortest step: a rate is far too fast for so long "
-        "an epidemic. Check the periods (latent_period=0 builds SIR), R0 and q."
+        "The fast solver and the adaptive one disagree even at the shortest step. Either a rate is far too fast, or "
+        "a release comes long after the epidemic has died out. Check the periods, R0, q and the dates."
     )
+
+
+def regrowth(where: str, course: Course) -> list[Notice]:
+    """A warning if the last wave rises from less than one person, which only a deterministic model can do."""
+    share = np.mean((course.last_infected < 0.5) & (course.peaks[:, -1] > 1))
+    if share < 0.025:
+        return []
+    message = (
+        f"{where} a wave regrows from a fraction of one infected person. In reality it would need an imported case, "
+        "so its date means little."
+    )
+    return [Notice("regrowth", message)]

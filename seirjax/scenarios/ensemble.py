@@ -66,8 +66,15 @@ class Ensemble:
 
     def date(self, day: float) -> str:
         """A day, as a reader would name it."""
-        date = None if self.estimate is None else self.estimate.study.date(day)
-        return f"{date.day} {date:%B %Y}" if date is not None and hasattr(date, "year") else f"day {day:.4g}"
+        if self.estimate is None:
+            return f"day {round(day, 2):g}"
+        date = self.estimate.study.date(day)
+        return f"{date.day} {date:%B %Y}" if self.dated else f"day {round(date, 2):g}"
+
+    @property
+    def dated(self) -> bool:
+        """Whether days have dates."""
+        return self.estimate is not None and hasattr(self.estimate.study.start, "year")
 
     def caveats(self) -> list[Notice]:
         """What a reader must know about the fit before trusting a peak or a final size drawn from it."""
@@ -82,6 +89,13 @@ class Ensemble:
             )
             notices.append(Notice("rests_on_prior", message))
         return notices
+
+
+def summary(values: np.ndarray, uncertain: bool, name: str = "") -> dict[str, Any]:
+    """The median and 95% interval along the first axis, by column name. The bounds are NaN unless `uncertain`."""
+    columns = (name, f"{name}_lower", f"{name}_upper") if name else ("estimate", "lower", "upper")
+    median, *bounds = np.quantile(values, [0.5, 0.025, 0.975], axis=0)
+    return dict(zip(columns, [median, *(bounds if uncertain else [np.nan] * 2)], strict=True))
 
 
 def as_days(value: Any, what: str) -> float:

@@ -13,8 +13,8 @@ from seirjax.errors import InputError, Notice
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
 from seirjax.scenarios.changes import Change, Move, Remove, apply
-from seirjax.scenarios.course import Course, follow_all, passes_audit, refined, with_leaves
-from seirjax.scenarios.ensemble import Ensemble, as_batch
+from seirjax.scenarios.course import Course, Direction, follow_all, passes_audit, refined, regrowth, with_leaves
+from seirjax.scenarios.ensemble import Ensemble, as_batch, summary
 from seirjax.scenarios.what_if_result import ACTUAL, EARLIER, LATER, NO_INTERVENTION, QUANTITIES, RuleOfThumb, WhatIf
 
 __all__ = ["WhatIf", "what_if"]
@@ -65,12 +65,14 @@ def what_if(
         progress("what-ifs", len(courses), len(batches))
         course, stride = _audited(models, days + head_start)
         courses[label] = course._replace(peak_days=course.peak_days - head_start[:, None])
+        notices += regrowth(f'In "{label}"', course)
         if label == ACTUAL:
-            slopes = follow_all(models, days, stride, slope=True) if ensemble.names else None
+            later = Direction(T=np.ones_like(models.T[0]), contacts=np.zeros_like(models.T[0]))
+            slopes = follow_all(models, days, stride, later) if ensemble.names else None
     progress("what-ifs", len(batches), len(batches))
     return WhatIf(
-        table=_table(courses, ensemble.draws),
-        delay_cost=slopes and _delay_cost(courses[ACTUAL], slopes, ensemble.draws),
+        table=_table(courses, ensemble.draws > 0),
+        delay_cost=slopes and _delay_cost(courses[ACTUAL], slopes, ensemble.draws > 0),
         rule_of_thumb=_rule_of_thumb(ensemble.point, batches[ACTUAL][0].T.shape[1]),
         meanings=_meanings(ensemble, days),
         days=days,
@@ -168,35 +170,29 @@ def _near_threshold(label: str, ensemble: Ensemble, last_q: np.ndarray) -> list[
     return [Notice("near_threshold", message)]
 
 
-def _summary(values: np.ndarray, draws: int, name: str = "") -> dict[str, float]:
-    columns = (name, f"{name}_lower", f"{name}_upper") if name else ("estimate", "lower", "upper")
-    median, *bounds = np.quantile(values, [0.5, 0.025, 0.975])
-    return dict(zip(columns, [median, *(bounds if draws else [np.nan] * 2)], strict=True))
-
-
 def _ratio(values: np.ndarray, base: np.ndarray) -> np.ndarray:
     return values / np.where(base > 0, base, np.nan)
 
 
-def _table(courses: Mapping[str, Course], draws: int) -> pd.DataFrame:
+def _table(courses: Mapping[str, Course], uncertain: bool) -> pd.DataFrame:
     rows = {}
     for label, course in courses.items():
         for quantity in QUANTITIES:
             values, actual = getattr(course, quantity), getattr(courses[ACTUAL], quantity)
             ratio = np.full(1, np.nan) if quantity == "peak_day" else _ratio(values, actual)
             rows[label, quantity] = (
-                _summary(values, draws)
-                | _summary(values - actual, draws, "difference")
-                | _summary(ratio, draws, "ratio")
+                summary(values, uncertain)
+                | summary(values - actual, uncertain, "difference")
+                | summary(ratio, uncertain, "ratio")
             )
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["scenario", "quantity"])
 
 
-def _delay_cost(actual: Course, slopes: Course, draws: int) -> pd.DataFrame:
+def _delay_cost(actual: Course, slopes: Course, uncertain: bool) -> pd.DataFrame:
     # Where two phases share the peak, it stands on their switch, and both have its slope.
     peak = slopes.peaks[np.arange(len(slopes.peaks)), actual.peaks.argmax(1)]
     rows = {
-        quantity: _summary(slope, draws) | _summary(_ratio(slope, getattr(actual, quantity)), draws, "share")
+        quantity: summary(slope, uncertain) | summary(_ratio(slope, getattr(actual, quantity)), uncertain, "share")
         for quantity, slope in {"cases": slopes.cases, "peak_infectious": peak, "final_size": slopes.final_size}.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")

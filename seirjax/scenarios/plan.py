@@ -1,0 +1,218 @@
+"""Plans: the least that keeps an epidemic within a limit, found by differentiating through the simulator."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from seirjax.dynamics.model import Model
+from seirjax.errors import InputError, Notice, suggest
+from seirjax.runtime.precision import in_float64
+from seirjax.runtime.progress import Progress, silent
+from seirjax.scenarios.changes import as_strength
+from seirjax.scenarios.course import Course, passes_audit, pick, refined, regrowth
+from seirjax.scenarios.ensemble import Ensemble, Which, as_days, summary
+from seirjax.scenarios.plan_problem import MARGIN, Problem
+from seirjax.scenarios.plan_questions import Answer, Question, ask
+from seirjax.scenarios.plan_result import Check, ImpossibleLimit, Plan, rounded_up
+
+VARIED = ("q", "T", "schedule")
+LIMITED = {"peak_infectious": "the number infectious at once", "final_size": "the number ever infected"}
+SEEN = 1000
+"""The most draws that the optimiser sees. It never sees more than half."""
+CONFIDENCE = 0.99
+"""The optimiser satisfies enough draws to be this sure of the probability asked for."""
+
+
+@in_float64
+def plan(
+    source: Any,
+    *,
+    vary: str,
+    limit: Mapping[str, float],
+    intervention: Which = None,
+    start: Any = None,
+    days: Any = None,
+    q: float | None = None,
+    max_q: float = math.inf,
+    every: float = 7,
+    probability: float = 0.9,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Plan:
+    """The least that keeps an epidemic within `limit`, for ever.
+
+    Args:
+        source: a Model, a Fit, a Posterior or a loaded Result.
+        vary: "q" for the least strength; "T" for the latest date or, for a release, the earliest; "schedule" for the
+            weekly q of least ∫(1 − 1/q) dt, after which contacts return to normal.
+        limit: the most people for "peak_infectious", "final_size" or both.
+        intervention: the name or position of the one to vary, where there are several.
+        start: plan anew from this date or day, in place of any later interventions. Earlier peaks do not count.
+            A schedule starts by default on the last observed day, or on day 0 for a Model.
+        days: the date or day on which a schedule ends (364 days after its start), or the last to try for T.
+        q: with vary="T", plan a new intervention of this strength.
+        max_q: the hardest cut that is allowed.
+        every: the days between a schedule's changes.
+        probability: with draws, how probable it must be that the limits hold.
+        seed: chooses the draws that are kept from the optimiser, to check the plan on.
+
+    Raises:
+        ImpossibleLimit: no such plan keeps to the limit. It carries the best that can be reached.
+
+    >>> model = Model(population=65e6, growth_rate=0.225, latent_period=4, infectious_period=1, T=43.2, q=2.5)
+    >>> round(plan(model, vary="q", limit={"peak_infectious": 1e5}).model.q, 4)
+    2.048
+    """
+    ensemble, limit = Ensemble.of(source), _checked_limit(limit)
+    if vary not in VARIED:
+        raise InputError(f'There is no plan that varies "{vary}". {suggest(str(vary), VARIED)}')
+    if not isinstance(probability, numbers.Real) or not 0 < probability < 1:
+        raise InputError(f"probability must lie between 0 and 1, such as 0.9, not {probability!r}.")
+    if as_strength(max_q, "max_q") <= 1:
+        raise InputError(f"max_q must be above 1, not {max_q:g}: q = 1 is no cut at all.")
+    if as_days(every, "every") <= 0:
+        raise InputError(f"every must be a positive number of days, not {every:g}.")
+    if ensemble.estimate is not None and not ensemble.estimate.trusted:
+        raise InputError("The model fits these data too poorly to plan with. See the fit's warnings, and refit.")
+    strength = None if q is None else as_strength(q, "q")
+    question = ask(ensemble, vary, intervention, start, days, strength, float(max_q), float(every))
+    seen, unseen, rank = _split(ensemble, probability, seed)
+
+    def attempt(stride: float) -> Plan | None:
+        problem, test = (question.problem(models, limit, rank, stride) for models in (seen, unseen))
+        answer = question.solve(problem, progress)
+        if not answer.rows:
+            problem, test = problem.without_slots(), test.without_slots()
+        courses = [each.courses(answer.x) for each in (problem, test)]
+        if not all(passes_audit(each.at(answer.x), 0.0, c) for each, c in zip((problem, test), courses, strict=True)):
+            return None
+        reachable = _reachable(problem, courses[0])
+        check = _check(courses[1], reachable or limit, probability, problem.draws) if ensemble.draws else None
+        found = _plan(question, answer, reachable or limit, test.at(answer.x), courses[1], check)
+        if reachable:
+            raise ImpossibleLimit(_impossible(question, limit, found, answer), reachable, found)
+        return found
+
+    return refined(attempt)
+
+
+def _checked_limit(limit: Any) -> dict[str, float]:
+    if not isinstance(limit, Mapping) or not limit:
+        raise InputError('limit must name what to limit, as in {"peak_infectious": 1e5} or {"final_size": 1e6}.')
+    for quantity, people in limit.items():
+        if quantity not in LIMITED:
+            raise InputError(f'There is no limit on "{quantity}". {suggest(str(quantity), LIMITED)}')
+        if isinstance(people, bool) or not isinstance(people, numbers.Real) or not 1 <= people < math.inf:
+            raise InputError(f"The limit on {quantity} must be a number of people, 1 or more, not {people!r}.")
+    return {quantity: float(people) for quantity, people in limit.items()}
+
+
+def _split(ensemble: Ensemble, probability: float, seed: int) -> tuple[Model, Model, int]:
+    """The draws to plan on, the draws to check on, and how many of the first must keep to the limits."""
+    if not ensemble.draws:
+        return ensemble.models, ensemble.models, 1
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+    # The k-th lowest of n draws lies above the p-quantile unless k or more fall below it: a binomial tail.
+    needed = math.ceil(math.log(1 - CONFIDENCE) / math.log(probability))
+    if 2 * needed > ensemble.draws:
+        raise InputError(
+            f"A probability of {probability:g} needs at least {2 * needed:,} draws, half of them to check the plan on, "
+            f"but there are {ensemble.draws:,}. Sample more, or ask for a lower probability."
+        )
+    count = min(ensemble.draws // 2, max(SEEN, needed))
+    order = np.random.default_rng(seed).permutation(ensemble.draws)
+    rank = min(int(stats.binom.ppf(CONFIDENCE, count, probability)) + 1, count)
+    return pick(ensemble.models, order[:count]), pick(ensemble.models, order[count:]), rank
+
+
+def _worst_ratio(course: Course, limit: Mapping[str, float]) -> np.ndarray:
+    return np.max([getattr(course, quantity) / people for quantity, people in limit.items()], 0)
+
+
+def _reachable(problem: Problem, course: Course) -> dict[str, float] | None:
+    """None if the limits hold. Otherwise each is raised, where it must be, to what the complying draws reach."""
+    ratio = _worst_ratio(course, problem.limit)
+    complying = np.argsort(ratio)[: problem.rank]
+    if ratio[complying].max() <= 1:
+        return None
+    reached = {quantity: getattr(course, quantity)[complying].max() for quantity in problem.limit}
+    return {
+        quantity: people if reached[quantity] <= people else rounded_up(reached[quantity] * (1 + 4 * MARGIN), 3)
+        for quantity, people in problem.limit.items()
+    }
+
+
+def _check(course: Course, limit: Mapping[str, float], probability: float, seen: int) -> Check:
+    held = _worst_ratio(course, limit) <= 1
+    lower, upper = stats.binomtest(int(held.sum()), held.size).proportion_ci()
+    return Check(float(probability), float(held.mean()), float(lower), float(upper), seen, held.size)
+
+
+def _in_words(limit: Mapping[str, float]) -> str:
+    return " and ".join(f"{LIMITED[quantity]} to {people:,.10g}" for quantity, people in limit.items())
+
+
+def _plan(
+    question: Question, answer: Answer, limit: dict[str, float], models: Model, course: Course, check: Check | None
+) -> Plan:
+    ensemble = question.ensemble
+    schedule = pd.DataFrame(answer.rows, columns=["day", "q"], dtype=float)
+    schedule.insert(1, "date", [ensemble.date(day) for day in schedule["day"]])
+    outcome = {
+        quantity: summary(getattr(course, quantity), check is not None) | {"limit": limit.get(quantity, np.nan)}
+        for quantity in ("peak_infectious", "peak_day", "final_size")
+    }
+    chance = f", with probability {100 * check.asked:g}%," if check else ""
+    return Plan(
+        vary=question.vary,
+        limit=limit,
+        finding=f"Keeping {_in_words(limit)}{chance} takes {answer.words}.",
+        model=question.model(answer),
+        schedule=schedule.assign(cut=1 - 1 / schedule["q"]),
+        cost=answer.cost,
+        outcome=pd.DataFrame.from_dict(outcome, orient="index").rename_axis("quantity"),
+        since=question.start or 0.0,
+        check=check,
+        models=models,
+        warnings=(
+            *ensemble.caveats(),
+            *answer.notices,
+            *regrowth("Under this plan", course),
+            *_cautions(ensemble, check),
+        ),
+    )
+
+
+def _cautions(ensemble: Ensemble, check: Check | None) -> list[Notice]:
+    if check is None and ensemble.estimate is not None:
+        message = "This fit has no draws, so the plan meets the limit at the point estimate only, with no margin."
+        return [Notice("no_uncertainty", message)]
+    if check is not None and check.held < check.asked:
+        message = (
+            f"The limit held in {check.held:.1%} of the {check.unseen:,} draws that the optimiser did not see "
+            f"(95%: {check.lower:.1%} to {check.upper:.1%}), short of the {100 * check.asked:g}% asked for. "
+            "Ask for a higher probability, or sample more."
+        )
+        return [Notice("check_fell_short", message)]
+    return []
+
+
+def _impossible(question: Question, limit: dict[str, float], best: Plan, answer: Answer) -> str:
+    kind, remedy = {
+        "q": ("No q keeps", "act earlier"),
+        "T": ("No date keeps", "choose a larger q"),
+        "schedule": ("No schedule was found that keeps", "let the schedule last longer or start earlier"),
+    }[question.vary]
+    chance = f" with probability {100 * best.check.asked:g}%" if best.check else ""
+    after = ", counting the wave after it ends" if question.vary == "schedule" else ""
+    cap = ", raise max_q" if math.isfinite(question.max_q) and question.vary != "T" else ""
+    return (
+        f"{kind} {_in_words(limit)}{chance}{after}. The best that can be reached is to keep {_in_words(best.limit)}, "
+        f"with {answer.words}. Raise the limit{cap}, or {remedy}."
+    )
