@@ -13,7 +13,18 @@ SCRIPTS = sorted((Path(__file__).parents[1] / "experiments").glob("*.py"))
 
 # What a script must print even with --small: values from the papers, or from an independent SciPy solution.
 PRINTS = {
+    "age_of_infection": ["0.309017", "2.618034", "3.312014         3.312014", "4.352683"],
+    "contact_ends": ["86.71%", "5,438.5", "2.327139", "12,622", "5,415.2", "2.327459", "0.58512"],
+    "final_size_by_cut": ["31,592,205 31,592,205 31,574,105", "1,360,507  1,360,507", "220,140", "75,290", "25,312"],
+    "flatten_the_curve": ["0.80", "66.7%", "118.8831", "3,305,088.6", "311.1374", "1,095,935.4"],
+    "france_cut": ["1.75567", "1.68106", "294,197.6", "154,063.0", "79,047.9", "41,849.8"],
     "france_growth": ["0.3089", "0.2252", "4.92"],
+    "harder_cut": ["0.867103", "0.608495", "0.859411"],
+    "large_populations": ["is 1.00 ln N / λ", "N^-0.50"],
+    "million_point_sweep": ["56,361,712"],
+    "own_training_loop": ["q = 1.756", "learnt 2.3, true 2.3", "learnt 3.0, true 3.0"],
+    "posterior_in_arviz": ["r_hat", "\nq = 2."],
+    "sir_peak": ["71.41261", "71.95959", "69.18700", "9,972,717", "outside its range"],
 }
 
 each_script = pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
