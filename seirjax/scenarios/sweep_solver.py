@@ -5,7 +5,8 @@ short steps without being told, and a point's answer does not depend on its neig
 """
 
 import functools
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -28,29 +29,86 @@ class Walk(NamedTuple):
     peak_day: Any
 
 
+class _Turn(NamedTuple):
+    """A step in which the number infectious stopped rising. Its length is 0 where there was none."""
+
+    state: State
+    left: Array
+    length: Array
+
+
 def cross(walk: Walk, rates: Rates, start: Array, end: Array, tolerance: Array, burst: int) -> Walk:
-    """Carry each point from its day `start` to its day `end`, at constant rates. NaN where the steps run out.
+    """Carry each point from its day `start` to its day `end`, at constant rates. NaN where the steps run out."""
 
-    The loop asks whether all have arrived once in `burst` steps.
-    """
-
-    def step(_: Any, carry: tuple[Walk, Array]) -> tuple[Walk, Array]:
-        walk, left = carry
-        series = coefficients(TERM, walk.state, rates, DEGREE)
+    def step(state: State, left: Array) -> tuple[State, Array]:
+        series = coefficients(TERM, state, rates, DEGREE)
         length = jnp.minimum(_step_length(series, tolerance), left)
-        state = jax.tree.map(lambda *terms: _polynomial(terms, length), *series)
-        if walk.peak_day is not None:
-            walk = _higher(walk, [total(term.I) for term in series], end - left, length)
-        return walk._replace(state=state), left - length
+        return _in_one_pass((jax.tree.map(lambda *terms: _polynomial(terms, length), *series), length))
 
-    def steps(carry: tuple[int, tuple[Walk, Array]]) -> tuple[int, tuple[Walk, Array]]:
-        return carry[0] + burst, jax.lax.fori_loop(0, burst, step, carry[1]) if burst > 1 else step(0, carry[1])
+    def plain_step(state: State, left: Array) -> tuple[State, Array]:
+        state, length = step(state, left)
+        return state, left - length
 
-    def on_the_way(carry: tuple[int, tuple[Walk, Array]]) -> Array:
-        return (carry[0] < MAX_STEPS) & (carry[1][1] > 0).any()
+    def rising(state: State) -> Array:
+        return total(TERM.vector_field(0.0, state, rates).I) > 0
 
-    _, (walk, left) = jax.lax.while_loop(on_the_way, steps, (0, (walk, end - start)))
+    def open_road(state: State, left: Array, turn: _Turn) -> Array:
+        """A point holds one turn at a time, so it waits at the foot of a second rise."""
+        return jnp.where((turn.length > 0) & rising(state), 0.0, left)
+
+    def watchful_step(state: State, left: Array, turn: _Turn) -> tuple[State, Array, _Turn]:
+        after, length = step(state, open_road(state, left, turn))
+        turned = rising(state) & ~rising(after)
+        turn = jax.tree.map(functools.partial(jnp.where, turned), _Turn(state, left, length), turn)
+        return after, left - length, turn
+
+    def lap(carry: tuple[Array, Walk, Array]) -> tuple[Array, Walk, Array]:
+        """Finding a peak costs several steps, so the turns are noted on the way and searched together."""
+        count, walk, left = carry
+        no_turn = _Turn(walk.state, left, jnp.zeros_like(left))
+        count, (state, left, turn) = _repeat(watchful_step, open_road, (walk.state, left, no_turn), count, burst)
+        height, offset = _summit([total(term.I) for term in coefficients(TERM, turn.state, rates, DEGREE)], turn.length)
+        return count, _higher(walk._replace(state=state), height, end - turn.left + offset), left
+
+    count, left = jnp.asarray(MAX_STEPS), end - start
+    if walk.peak_day is None:
+        _, (state, left) = _repeat(plain_step, lambda _, left: left, (walk.state, left), count, burst)
+        walk = walk._replace(state=state)
+    else:
+        _, walk, left = jax.lax.while_loop(lambda carry: _goes_on(carry[0], carry[2]), lap, (count, walk, left))
+        walk = _higher(walk, total(walk.state.I), end)
     return jax.tree.map(lambda leaf: jnp.where(left <= 0, leaf, jnp.nan), walk)
+
+
+def _goes_on(count: Array, left: Array) -> Array:
+    return (count > 0) & (left > 0).any()
+
+
+def _repeat(step: Callable[..., Any], left: Callable[..., Array], carry: Any, count: Array, burst: int) -> Any:
+    """Step at most `count` times, until no point has any way `left` to go. It looks once in `burst` steps."""
+
+    def steps(loop: tuple[Array, Any]) -> tuple[Array, Any]:
+        count, carry = loop
+        return count - burst, jax.lax.fori_loop(0, burst, lambda _, c: step(*c), carry) if burst > 1 else step(*carry)
+
+    return jax.lax.while_loop(lambda loop: _goes_on(loop[0], left(*loop[1])), steps, (count, carry))
+
+
+def _in_one_pass(arrays: Any) -> Any:
+    """The same arrays, computed in one loop over the lanes. It makes a sweep three times faster.
+
+    XLA's CPU backend gives each array a loop of its own, and repeats in each the work that they share: here, the
+    whole series. Only a reduction may have several results, so this is one that changes nothing: 0 | x | x.
+    """
+    leaves, structure = jax.tree.flatten(arrays)
+    bits = [jnp.broadcast_to(_bits(leaf)[:, None], (leaf.size, 2)) for leaf in leaves]
+    zeros = [np.zeros((), part.dtype) for part in bits]
+    same = jax.lax.reduce(bits, zeros, lambda left, right: list(map(operator.or_, left, right)), (1,))
+    return jax.tree.unflatten(structure, [jax.lax.bitcast_convert_type(part, leaves[0].dtype) for part in same])
+
+
+def _bits(floats: Array) -> Array:
+    return jax.lax.bitcast_convert_type(floats, np.dtype(f"i{floats.dtype.itemsize}"))
 
 
 def _polynomial(terms: Sequence[Array], x: Array) -> Array:
@@ -72,30 +130,31 @@ def _step_length(series: list[State], tolerance: Array) -> Array:
 
 def _root(above: Array, below: Array, degree: int) -> Array:
     """(above/below)^(1/degree) to within 7%, at a twentieth of the cost: a float's bits are nearly its logarithm."""
-    integer = np.dtype(f"i{above.dtype.itemsize}")
-    one = np.ones((), above.dtype).view(integer)
-    logarithm = jax.lax.bitcast_convert_type(above, integer) - jax.lax.bitcast_convert_type(below, integer)
-    return jax.lax.bitcast_convert_type((logarithm >> 10) * (1024 // degree) + one, above.dtype)
+    logarithm = ((_bits(above) - _bits(below)) >> 10) * (1024 // degree)
+    return jax.lax.bitcast_convert_type(logarithm + _bits(jnp.ones((), above.dtype)), above.dtype)
 
 
-def _higher(walk: Walk, infectious: list[Array], day: Array, length: Array) -> Walk:
-    """The peak so far, after a step in which the number infectious follows the series `infectious`."""
+def _summit(infectious: list[Array], length: Array) -> tuple[Array, Array]:
+    """How high a series that starts by rising gets within `length` days, and when."""
+    infectious = _in_one_pass(infectious)
     slope = [k * term for k, term in enumerate(infectious)][1:]
     bend = [k * term for k, term in enumerate(slope)][1:]
-    precision = np.finfo(length.dtype).eps ** 0.6 * length
+    precision = float(np.finfo(length.dtype).eps) ** 0.6 * length
 
-    def narrow(search: tuple[Array, Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array, Array]:
+    def narrow(x: Array, change: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Array]:
         """Newton's method for a zero slope, with bisection whenever it would leave the bracket."""
-        count, searching, x, low, high = search
         rise = _polynomial(slope, x)
         low, high = jnp.where(rise > 0, x, low), jnp.where(rise > 0, high, x)
         newton = x - rise / _polynomial(bend, x)
-        moved = jnp.where(searching, jnp.where((newton >= low) & (newton <= high), newton, (low + high) / 2), x)
-        return count + 1, jnp.abs(moved - x) > precision, moved, low, high
+        better = jnp.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
+        better = jnp.where(change > precision, better, x)
+        return _in_one_pass((better, jnp.abs(better - x), low, high))
 
-    turns = (slope[0] >= 0) & (_polynomial(slope, length) < 0)
-    first = (jnp.asarray(0), turns, jnp.where(turns, length / 2, length), jnp.zeros_like(length), length)
-    x = jax.lax.while_loop(lambda search: (search[0] < 50) & search[1].any(), narrow, first)[2]
-    height = _polynomial(infectious, x)
+    first = (length / 2, length, jnp.zeros_like(length), length)
+    _, (x, *_) = _repeat(narrow, lambda _, change, *__: change - precision, first, jnp.asarray(60), 1)
+    return _polynomial(infectious, x), x
+
+
+def _higher(walk: Walk, height: Array, day: Array) -> Walk:
     higher = height > walk.peak_infectious
-    return Walk(walk.state, jnp.where(higher, height, walk.peak_infectious), jnp.where(higher, day + x, walk.peak_day))
+    return Walk(walk.state, jnp.where(higher, height, walk.peak_infectious), jnp.where(higher, day, walk.peak_day))
