@@ -1,0 +1,1 @@
+"""Forecasts of weekly cases, backtests and their scores."""

@@ -1,0 +1,151 @@
+"""A forecast from a bare series: fit the recent weeks, and carry their uncertainty on."""
+
+import dataclasses
+import math
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from seirjax import limits
+from seirjax.dynamics.fixed import TOLERANCE, fastest_rate
+from seirjax.dynamics.model import Model
+from seirjax.errors import ComputationError, InputError, Notice, suggest
+from seirjax.forecasting import ahead, laplace, walk
+from seirjax.forecasting.result import Forecast, R_table, quantile_table
+from seirjax.forecasting.window import DAYS, Window, cut_window, weekly_counts
+from seirjax.inference.prediction import generator
+from seirjax.runtime.precision import in_float64
+
+DRAWS = 2000
+METHODS = ("laplace", "nuts")
+SCORED_WEEKS = 4
+MODEL = {
+    "latent_period": 4.0,
+    "infectious_period": 1.0,
+    "reported_fraction": 0.3,
+    "latent_stages": 1,
+    "infectious_stages": 1,
+}
+"""The arguments of `Model` that a caller may set, and their defaults."""
+
+_NO_LIMIT = 1e15  # people, where the population is not known
+_MOST_STEPS = 512  # a day
+_FAST = 1.5  # an R that the forecast expects to fall soon
+
+
+def require_weeks(weeks: Any) -> int:
+    """`weeks`, if it is a number of weeks that can be forecast."""
+    if isinstance(weeks, bool) or not isinstance(weeks, int | np.integer) or weeks < 1:
+        raise InputError(f"weeks must be a whole number, 1 or more, not {weeks!r}.")
+    limits.require_within(weeks, limits.FORECAST_WEEKS, "weeks", "Forecast less far.")
+    return int(weeks)
+
+
+@dataclasses.dataclass(frozen=True)
+class Forecaster:
+    """Checked options, ready to forecast any number of series. It pickles, for a cluster's workers."""
+
+    weeks: int
+    method: str
+    seed: int
+    model: Model
+    steps: int  # a day, until an audit asks for more
+    warnings: tuple[Notice, ...]  # about the options, so the same for every series
+
+    @classmethod
+    def of(cls, weeks: int, method: str, seed: int, options: dict[str, Any]) -> "Forecaster":
+        """`options` are keys of `MODEL`."""
+        weeks, _ = require_weeks(weeks), generator(seed)
+        if method not in METHODS:
+            raise InputError(f'There is no method "{method}". {suggest(str(method), METHODS)}')
+        for name in options.keys() - MODEL.keys():
+            raise InputError(f'A forecast from a bare series has no option "{name}". {suggest(name, MODEL)}')
+        arguments: dict[str, Any] = MODEL | options
+        model = Model(population=_NO_LIMIT, R0=3.0, **arguments)
+        if (steps := math.ceil(fastest_rate(model))) > _MOST_STEPS / 4:
+            raise InputError("The periods are too short to forecast with. They are in days; 0 is no latent period.")
+        warnings = []
+        if not {"latent_period", "infectious_period"} <= options.keys():
+            message = (
+                f"R assumes a latent period of {model.latent_period:g} and an infectious period of "
+                f"{model.infectious_period:g} day(s). For another disease, set model.latent_period and "
+                "model.infectious_period."
+            )
+            warnings.append(Notice("assumed_periods", message))
+        if weeks > SCORED_WEEKS:
+            message = (
+                f"The forecaster was tuned and scored to {SCORED_WEEKS} weeks ahead. Backtest before going further."
+            )
+            warnings.append(Notice("far_horizon", message))
+        return cls(weeks, method, seed, model, steps, tuple(warnings))
+
+    def problem(self, window: Window, population: float | None) -> walk.Problem:
+        """What is to be fitted. If the cases are too many for the reported fraction, more must have been reported."""
+        cases = window.count.sum()
+        if population is not None:
+            population = self.model.replace(population=population).population  # which checks it
+            if cases > population:
+                raise InputError(
+                    f"The last {DAYS} days have {cases:,.0f} cases, more than the population of {population:,.0f}. "
+                    "Check the population, and with --kind whether the counts are new cases or a running total."
+                )
+        generation = self.model.latent_period + self.model.infectious_period
+        least = max(2 * cases, 20 * generation * window.first_rate)
+        people = max(self.model.reported_fraction * (population or _NO_LIMIT), least)
+        model = self.model.replace(population=float(people), reported_fraction=1.0)
+        reporting = walk.reporting_factor(walk.SETTINGS, DAYS + 7 * max(self.weeks, SCORED_WEEKS))
+        return walk.Problem(window, model, window.first_rate, walk.SETTINGS, reporting)
+
+    @in_float64
+    def __call__(self, total: pd.Series, origin: Any, location: str, population: float | None) -> Forecast:
+        """The forecast from `origin`. Nothing in the running total `total` after that day is looked at."""
+        total = total.loc[:origin]
+        window, warnings = cut_window(total, origin)
+        R, counts, doubts = self._draw(self.problem(window, population))
+        R_by_day = R_table(R[:, :DAYS][:, window.running > 0], origin)
+        if (now := R_by_day["estimate"].iloc[-1]) > _FAST:
+            message = (
+                f"R is about {now:.1f}, and the forecast expects such growth to slow, as it mostly has in past waves. "
+                "If nothing slows it, as early in a new outbreak, cases will pass the forecast's upper range."
+            )
+            warnings.append(Notice("fast_growth", message))
+        if population is None:
+            message = "With no population, nobody runs short of people to infect, which overstates a very large wave."
+            warnings.append(Notice("no_population", f"{message} Give it with --population or --populations."))
+        quantiles, history = quantile_table(counts[:, : self.weeks], origin), weekly_counts(total, origin)
+        notices = [*warnings, *doubts, *self.warnings]
+        return Forecast(location, origin, quantiles, history, R_by_day, notices, self.method)
+
+    def _draw(self, problem: walk.Problem) -> tuple[np.ndarray, np.ndarray, list[Notice]]:
+        """R by draw and day, and the counts by draw and week, with ever shorter steps until the audit passes."""
+        steps = self.steps
+        while steps <= _MOST_STEPS:
+            rng = generator(self.seed)
+            future = ahead.Future.draw(rng, DRAWS, max(self.weeks, SCORED_WEEKS))
+            mode = jax.device_get(laplace.find_mode(problem, steps))
+            if not np.isfinite(mode.root).all():
+                steps *= 2
+                continue
+            points, doubts = self._posterior(problem, mode, steps, rng)
+            unknowns, log_dispersion = mode.spread(points)
+            course, daily = jax.device_get(ahead.carry_on(problem, unknowns, future, steps))
+            if ahead.audit(problem, unknowns, course) <= TOLERANCE:
+                return course.R, ahead.weekly_reports(problem, daily, log_dispersion, rng), doubts
+            steps *= 2
+        raise ComputationError(
+            "The model could not be solved accurately for these counts. Check the population and the periods, and "
+            "look at the counts with `seirjax read`."
+        )
+
+    def _posterior(
+        self, problem: walk.Problem, mode: laplace.Mode, steps: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, list[Notice]]:
+        if self.method == "nuts":
+            from seirjax.forecasting import nuts
+
+            return nuts.sample(problem, mode, steps, DRAWS, rng)
+        message = "The search for the best fit did not settle, so the forecast is rough. Try --method nuts."
+        doubts = [Notice("not_converged", message)] if mode.last_step > 1 else []
+        return ahead.mirrored(rng.standard_normal((DRAWS // 2, mode.unknowns.size + 1))), doubts
