@@ -7,12 +7,15 @@ import typer
 import seirjax
 from seirjax.cli.command import command
 from seirjax.cli.compare import compare
+from seirjax.cli.explore import explore
 from seirjax.cli.fit import fit
 from seirjax.cli.init import init
+from seirjax.cli.plan import plan
 from seirjax.cli.read import read
 from seirjax.cli.run import run
 from seirjax.cli.sample import sample
 from seirjax.cli.simulate import simulate
+from seirjax.cli.what_if import what_if
 
 app = typer.Typer(
     add_completion=False,
@@ -46,3 +49,6 @@ app.command()(command(read, computes=False))
 app.command()(command(init))
 app.command()(command(simulate))
 app.command()(command(compare))
+app.command()(command(what_if))
+app.command()(command(plan))
+app.command()(command(explore, computes=False))

@@ -1,0 +1,33 @@
+"""Filling a page's template. Every value is escaped, and the style, scripts and figures go inside the one file."""
+
+import functools
+from importlib import resources
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+import seirjax
+
+
+def render(template: str, **values: Any) -> str:
+    """The HTML of a page."""
+    return _environment().get_template(template).render(values)
+
+
+def _asset(name: str) -> Markup:
+    return Markup((resources.files("seirjax.report") / "assets" / name).read_text(encoding="utf-8"))
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("seirjax.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
+    environment.globals |= {"asset": _asset, "version": seirjax.__version__, "data": None}
+    return environment
