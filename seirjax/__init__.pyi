@@ -8,6 +8,11 @@ from .dynamics.simulate import simulate as simulate
 from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import Notice as Notice
+from .forecasting.backtests import Backtest as Backtest
+from .forecasting.backtests import backtest as backtest
+from .forecasting.forecasts import forecast as forecast
+from .forecasting.forecasts import forecast_each as forecast_each
+from .forecasting.result import Forecast as Forecast
 from .results import Result as Result
 from .results import load_result as load_result
 from .results.analysis import analyse as analyse

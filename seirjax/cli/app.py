@@ -5,10 +5,12 @@ from typing import Annotated
 import typer
 
 import seirjax
+from seirjax.cli.backtest import backtest
 from seirjax.cli.command import command
 from seirjax.cli.compare import compare
 from seirjax.cli.explore import explore
 from seirjax.cli.fit import fit
+from seirjax.cli.forecast import forecast
 from seirjax.cli.init import init
 from seirjax.cli.plan import plan
 from seirjax.cli.read import read
@@ -50,5 +52,7 @@ app.command()(command(init))
 app.command()(command(simulate))
 app.command()(command(compare))
 app.command()(command(what_if))
+app.command()(command(forecast))
+app.command()(command(backtest))
 app.command()(command(plan))
 app.command()(command(explore, computes=False))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import numbers
 from typing import Any
 
 import jax
@@ -43,6 +44,15 @@ def require_weeks(weeks: Any) -> int:
     return int(weeks)
 
 
+def require_options(options: dict[str, Any]) -> None:
+    """Refuse any option that is not one of `MODEL`'s, as a single number."""
+    for name, value in options.items():
+        if name not in MODEL:
+            raise InputError(f'A forecast from a bare series has no option "{name}". {suggest(name, MODEL)}')
+        if not isinstance(value, numbers.Real):
+            raise InputError(f"A forecast from a bare series takes a number for {name}, not {value!r}.")
+
+
 @dataclasses.dataclass(frozen=True)
 class Forecaster:
     """Checked options, ready to forecast any number of series. It pickles, for a cluster's workers."""
@@ -60,8 +70,7 @@ class Forecaster:
         weeks, _ = require_weeks(weeks), generator(seed)
         if method not in METHODS:
             raise InputError(f'There is no method "{method}". {suggest(str(method), METHODS)}')
-        for name in options.keys() - MODEL.keys():
-            raise InputError(f'A forecast from a bare series has no option "{name}". {suggest(name, MODEL)}')
+        require_options(options)
         arguments: dict[str, Any] = MODEL | options
         model = Model(population=_NO_LIMIT, R0=3.0, **arguments)
         if (steps := math.ceil(fastest_rate(model))) > _MOST_STEPS / 4:

@@ -1,0 +1,138 @@
+"""`seirjax forecast`, and the flags that it shares with `seirjax backtest`."""
+
+import dataclasses
+import hashlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from seirjax.cli.console import console, progress_bars, say, warn
+from seirjax.cli.deliver import _nothing_worked, _warn_each
+from seirjax.cli.flags import Json, Out, Seed, option
+from seirjax.cli.output import writing
+from seirjax.cli.regions import Regions, _population
+from seirjax.cli.source import Source
+from seirjax.errors import ComputationError, InputError
+from seirjax.runtime.progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FILES = ["summary.json", "forecast.csv", "R.csv", "figures/forecast.png"]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Forecasting:
+    """How to forecast."""
+
+    weeks: Annotated[int, option("--weeks", "N", "How many weeks ahead.")] = 4
+    method: Annotated[str | None, option("--method", "NAME", "laplace (the default), or nuts: exact and slow.")] = None
+    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Share the work on this Dask cluster.")] = None
+    seed: Seed = 0
+
+
+@dataclasses.dataclass(frozen=True)
+class BareSeries:
+    """A data file as the flags have it read: a case table, or the reason for none, for each region."""
+
+    tables: "dict[str, pd.DataFrame | InputError]"
+    options: dict[str, Any]  # for `forecast_each` and `backtest`
+
+    @classmethod
+    def read(cls, source: Source, regions: Regions, how: Forecasting) -> "BareSeries":
+        from seirjax.cases import read_cases, read_groups, read_populations
+
+        model = {key.removeprefix("model."): value for key, value in source.overrides().items()}
+        reading, population = source.reading.options(), model.pop("population", None)
+        for key in [key for key in model if key.startswith("data.")]:
+            if any(text.strip().startswith(key) for text in source.set or ()):
+                raise InputError(f"--set {key} is for a study. With a data file, use the reading flags in --help.")
+            del model[key]
+        if regions.by is None:
+            name = " ".join(filter(None, reading.get("where", {}).values())) or source.name
+            tables: dict[str, Any] = {name: read_cases(source.source, **reading)}
+        else:
+            tables = read_groups(source.source, regions.by, **reading)
+        read = {name: cases for name, cases in tables.items() if not isinstance(cases, InputError)}
+        if read:
+            many = f"{len(tables)} regions. The first: " if regions.by else ""
+            say(many + next(iter(read.values())).attrs["understood"])
+        populations = {} if regions.by or population is None else dict.fromkeys(tables, population)
+        listed = read_populations(regions.populations) if regions.populations else {}
+        for name, cases in read.items() if regions.by and (listed or population is not None) else ():
+            try:
+                populations[name] = _population(name, cases, listed, population)
+            except InputError as error:
+                tables[name] = error
+        from seirjax.forecasting.recent import require_options
+
+        require_options(model)
+        chosen = {"weeks": how.weeks, "method": how.method or "laplace", "seed": how.seed, "populations": populations}
+        return cls(tables, chosen | model)
+
+    def provenance(self) -> dict[str, Any]:
+        """What opens summary.json: the versions, the options and a hash of the data."""
+        from seirjax.results import provenance
+
+        digest = hashlib.sha256()
+        for name, cases in self.tables.items():
+            digest.update((name if isinstance(cases, InputError) else name + cases.to_csv()).encode())
+        return provenance(seed=self.options["seed"]) | {"options": self.options, "data_sha256": digest.hexdigest()}
+
+
+def forecast(source: Source, how: Forecasting, regions: Regions, out: Out = None, as_json: Json = False) -> None:
+    """Forecast weekly cases, and estimate R over time.
+
+    From a data file, contacts may change every week, and no intervention dates are needed. From a study, or a data
+    file with --intervention, the posterior is carried forward.
+    """
+    compute = _from_series if source.is_data and not source.intervention else _from_studies
+    files = [*_FILES, *["overview.csv"] * bool(regions.by)]
+    with writing(source.folder(out, "forecast"), files, as_json=as_json) as staging:
+        with progress_bars() as progress:
+            outcomes, provenance = compute(source, regions, how, progress)
+            first = next(iter(outcomes.values()))
+            if all(isinstance(each, Exception) for each in outcomes.values()):
+                raise _nothing_worked(outcomes) if regions.by else first
+            progress("Writing the forecast", 0, 1)
+            from seirjax.report.forecast_files import show_forecast, show_regions, write_forecasts
+
+            write_forecasts(outcomes, staging, provenance, by_region=bool(regions.by))
+        if not as_json:
+            show_regions(outcomes, console()) if regions.by else show_forecast(first, console())
+        _warn_each(outcomes) if regions.by else warn(first.warnings)
+
+
+def _from_series(
+    source: Source, regions: Regions, how: Forecasting, progress: Progress
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    series = BareSeries.read(source, regions, how)
+    from seirjax.forecasting.forecasts import forecast_each
+
+    outcomes = forecast_each(series.tables, scheduler=how.scheduler, progress=progress, **series.options)
+    return outcomes, series.provenance()
+
+
+def _from_studies(
+    source: Source, regions: Regions, how: Forecasting, progress: Progress
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    from seirjax import inference
+    from seirjax.forecasting import forecasts
+    from seirjax.results import load_result, provenance
+
+    if how.method or how.scheduler:
+        raise InputError("--method and --scheduler are for a bare data file. A study is sampled here, with NUTS.")
+    weeks = forecasts.require_weeks(how.weeks)
+    if regions.by is None:
+        is_saved = source.is_result and not source.study_overrides()
+        subject: Any = load_result(Path(source.source)) if is_saved else source.study()
+        made = forecasts.forecast(subject, weeks=weeks, seed=how.seed, progress=progress)
+        return {made.location: made}, provenance(subject.study if is_saved else subject, how.seed)
+    outcomes: dict[str, Any] = regions.studies(source)
+    ready = {label: study for label, study in outcomes.items() if not isinstance(study, Exception)}
+    outcomes |= inference.sample_each(ready, seed=how.seed, progress=progress)
+    for label in [label for label in ready if not isinstance(outcomes[label], Exception)]:
+        try:
+            outcomes[label] = forecasts.forecast(outcomes[label], weeks=weeks, location=label, seed=how.seed)
+        except (InputError, ComputationError) as error:
+            outcomes[label] = error
+    return outcomes, provenance(seed=how.seed)
