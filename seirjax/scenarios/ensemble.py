@@ -7,11 +7,13 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from seirjax import limits
 from seirjax.dynamics.model import Model
-from seirjax.errors import InputError, Notice, suggest
+from seirjax.errors import ComputationError, InputError, Notice, suggest
 from seirjax.scenarios.course import with_leaves
+from seirjax.study.calendar import day_of
 
 Which = str | int | None
 """An intervention, by name or by position."""
@@ -37,11 +39,15 @@ class Ensemble:
                 names = names[: np.size(point.T)]
                 return cls(Model(**point.arguments), as_batch(source), len(source.population), names)
             return cls(source, as_batch(source), 0, names)
-        estimate = source if hasattr(source, "models") else getattr(source, "estimate", None)
+        estimate = source if hasattr(source, "trusted") else getattr(source, "estimate", None)
         if estimate is None:
             raise InputError(
                 f"Expected a Model, a fit, a posterior or a result that holds one, not {type(source).__name__}. "
                 "For a result folder, pass seirjax.load_result(folder)."
+            )
+        if not estimate.trusted:
+            raise ComputationError(
+                "The model does not fit these data, so nothing can be built on it. See its warnings."
             )
         draws = estimate.models
         models = as_batch(estimate.model if draws is None else draws)
@@ -59,36 +65,37 @@ class Ensemble:
         raise InputError(f'There is no intervention "{which}". {suggest(str(which), self.names)}')
 
     def day(self, when: Any, what: str) -> float:
-        """A date or a day number, as days from day 0."""
-        if not isinstance(when, numbers.Real) and self.estimate is not None:
-            when = self.estimate.study.day(when)
-        return as_days(when, what)
+        """A date or a day number, as days from day 0. Undated data keep their own numbering."""
+        return as_days(when if self.estimate is None else day_of(what, when, self.estimate.study.start), what)
 
     def date(self, day: float) -> str:
         """A day, as a reader would name it."""
-        if self.estimate is None:
-            return f"day {round(day, 2):g}"
-        date = self.estimate.study.date(day)
-        return f"{date.day} {date:%B %Y}" if self.dated else f"day {round(date, 2):g}"
+        date = day if self.estimate is None or abs(day) > limits.DAYS else self.estimate.study.date(day)
+        if not isinstance(date, pd.Timestamp):
+            return f"day {round(date, 2):g}"
+        date = date.round("D")
+        return f"{date.day} {date.month_name()} {date.year}"
 
     @property
     def dated(self) -> bool:
         """Whether days have dates."""
-        return self.estimate is not None and hasattr(self.estimate.study.start, "year")
+        return self.estimate is not None and isinstance(self.estimate.study.start, pd.Timestamp)
+
+    def has(self, prefix: str) -> bool:
+        """Whether the study has a number, fixed or unknown, whose name starts so."""
+        study = self.estimate and self.estimate.study
+        return bool(study) and any(name.startswith(prefix) for name in (*study.priors, *study.fixed))
 
     def caveats(self) -> list[Notice]:
         """What a reader must know about the fit before trusting a peak or a final size drawn from it."""
-        if self.estimate is None:
+        identified = None if self.estimate is None else self.estimate.parameters["identified"].get("reported_fraction")
+        if identified is None or identified:
             return []
-        notices = [notice for notice in self.estimate.warnings if notice.code == "poor_fit"]
-        identified = self.estimate.parameters["identified"].get("reported_fraction")
-        if isinstance(identified, bool | np.bool_) and not identified:
-            message = (
-                "Peaks and final sizes count all infections, confirmed or not, so they rest on the prior for the share "
-                "of cases reported, which these data do not inform. A serological survey would settle it."
-            )
-            notices.append(Notice("rests_on_prior", message))
-        return notices
+        message = (
+            "Peaks and final sizes count all infections, confirmed or not, so they rest on the prior for the share "
+            "of cases reported, which these data do not inform. A serological survey would settle it."
+        )
+        return [Notice("rests_on_prior", message)]
 
 
 def summary(values: np.ndarray, uncertain: bool, name: str = "") -> dict[str, Any]:

@@ -77,8 +77,6 @@ def plan(
         raise InputError(f"max_q must be above 1, not {max_q:g}: q = 1 is no cut at all.")
     if as_days(every, "every") <= 0:
         raise InputError(f"every must be a positive number of days, not {every:g}.")
-    if ensemble.estimate is not None and not ensemble.estimate.trusted:
-        raise InputError("The model fits these data too poorly to plan with. See the fit's warnings, and refit.")
     strength = None if q is None else as_strength(q, "q")
     question = ask(ensemble, vary, intervention, start, days, strength, float(max_q), float(every))
     seen, unseen, rank = _split(ensemble, probability, seed)
@@ -163,16 +161,16 @@ def _plan(
 ) -> Plan:
     ensemble = question.ensemble
     schedule = pd.DataFrame(answer.rows, columns=["day", "q"], dtype=float)
-    schedule.insert(1, "date", [ensemble.date(day) for day in schedule["day"]])
+    schedule.insert(1, "date", [ensemble.date(answer.rounding(day)) for day in schedule["day"]])
     outcome = {
         quantity: summary(getattr(course, quantity), check is not None) | {"limit": limit.get(quantity, np.nan)}
         for quantity in ("peak_infectious", "peak_day", "final_size")
     }
-    chance = f", with probability {100 * check.asked:g}%," if check else ""
+    chance = f" with probability {100 * check.asked:g}%" if check else ""
     return Plan(
         vary=question.vary,
         limit=limit,
-        finding=f"Keeping {_in_words(limit)}{chance} takes {answer.words}.",
+        finding=f"To keep {_in_words(limit)}{chance}, {answer.words}.",
         model=question.model(answer),
         schedule=schedule.assign(cut=1 - 1 / schedule["q"]),
         cost=answer.cost,
@@ -184,9 +182,21 @@ def _plan(
             *ensemble.caveats(),
             *answer.notices,
             *regrowth("Under this plan", course),
+            *_lag(question),
             *_cautions(ensemble, check),
         ),
     )
+
+
+def _lag(question: Question) -> list[Notice]:
+    ensemble = question.ensemble
+    if ensemble.estimate is None or ensemble.has("delay") or (question.vary == "q" and question.start is None):
+        return []
+    message = (
+        "This study has no reporting delay, so its epidemic runs as late as the reports do. If cases are reported "
+        "some days late, act that many days before the dates given, or refit with observation.delay."
+    )
+    return [Notice("no_delay", message)]
 
 
 def _cautions(ensemble: Ensemble, check: Check | None) -> list[Notice]:
@@ -205,14 +215,14 @@ def _cautions(ensemble: Ensemble, check: Check | None) -> list[Notice]:
 
 def _impossible(question: Question, limit: dict[str, float], best: Plan, answer: Answer) -> str:
     kind, remedy = {
-        "q": ("No q keeps", "act earlier"),
-        "T": ("No date keeps", "choose a larger q"),
+        "q": (f"No q{answer.tried} keeps", "act earlier, or try a schedule"),
+        "T": (f"No date{answer.tried} keeps", "choose another q, or try a schedule"),
         "schedule": ("No schedule was found that keeps", "let the schedule last longer or start earlier"),
     }[question.vary]
     chance = f" with probability {100 * best.check.asked:g}%" if best.check else ""
     after = ", counting the wave after it ends" if question.vary == "schedule" else ""
-    cap = ", raise max_q" if math.isfinite(question.max_q) and question.vary != "T" else ""
+    cap = " raise max_q, or" if math.isfinite(question.max_q) and question.vary != "T" else ""
     return (
-        f"{kind} {_in_words(limit)}{chance}{after}. The best that can be reached is to keep {_in_words(best.limit)}, "
-        f"with {answer.words}. Raise the limit{cap}, or {remedy}."
+        f"{kind} {_in_words(limit)}{chance}{after}. The best that can be reached is to keep {_in_words(best.limit)}: "
+        f"{answer.words}. Otherwise{cap} {remedy}."
     )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,13 +23,15 @@ RELEASE_DAYS = 730
 
 
 class Answer(NamedTuple):
-    """What a search found. `rows` are the plan's own switches, as (day, q), and `words` say what it takes."""
+    """What a search found. `rows` are the plan's own switches, as (day, q), and `words` say what to do."""
 
     x: np.ndarray
     words: str
     rows: list[tuple[float, float]]
     cost: float | None = None
     notices: tuple[Notice, ...] = ()
+    tried: str = ""  # the range that was searched, where the user may not know it
+    rounding: Callable[[float], float] = float  # of a day, to the safe side, before it is named
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,8 +103,8 @@ def ask(
         )
     if vary == "T" and q is None:
         raise InputError('With start, vary="T" plans a new intervention. Give its strength too, as q.')
-    today = 0 if ensemble.estimate is None else ensemble.estimate.study.days
-    first = ensemble.day(today if start is None else start, "start")
+    today = 0.0 if ensemble.estimate is None else float(ensemble.estimate.study.days)
+    first = today if start is None else ensemble.day(start, "start")
     if first < 0:
         raise InputError(f"start must be day 0 ({ensemble.date(0)}) or later, not {ensemble.date(first)}.")
     if end is not None and end <= first:
@@ -143,12 +146,13 @@ def _strength(question: Question, problem: Problem, typical: Problem, progress: 
     x, relapse = least(problem, 1.0, 1 / question.max_q, progress)
     day, q = float(typical.models.T[0, problem.slots[0]]), _q(x)
     if q == 1:
-        words = f"q = 1 for {question.subject}: no cut in contacts"
+        words = f"{question.subject} need not cut contacts at all (q = 1)"
     else:
-        cut = f"a cut in contacts of {rounded_up(100 * (1 - x), 3):g}%"
-        words = f"q = {rounded_up(q, 4):g} for {question.subject}, {cut} from {question.ensemble.date(day)}"
+        cut = f"{rounded_up(100 * (1 - x), 3):g}% (q = {rounded_up(q, 4):g})"
+        words = f"{question.subject} must cut contacts by {cut} from {question.ensemble.date(day)}"
     notices = () if relapse is None else (_relapse(f"q = {_q(relapse):.3g}"),)
-    return Answer(np.array([x]), words, [(day, q)], None, notices)
+    tried = f" up to {question.max_q:g}" if math.isfinite(question.max_q) else ""
+    return Answer(np.array([x]), words, [(day, q)], None, notices, tried)
 
 
 def _date(question: Question, problem: Problem, typical: Problem, progress: Progress) -> Answer:
@@ -170,23 +174,28 @@ def _date(question: Question, problem: Problem, typical: Problem, progress: Prog
                 return _never(question, problem, q[slot + 1])
             easy = min(2 * easy - earliest, limits.DAYS)
     x, relapse = least(problem, easy, hard, progress)
-    safe = np.ceil if releases else np.floor
-    when = ensemble.date(safe(x) if ensemble.dated else safe(100 * x) / 100)
-    words = f"starting {question.subject} on {when}" + (" at the earliest" if releases else " at the latest")
+    steps_a_day = 1 if ensemble.dated else 100
+
+    def safe(day: float) -> float:
+        return (math.ceil if releases else math.floor)(day * steps_a_day) / steps_a_day
+
+    words = f"{question.subject} must start no {'earlier' if releases else 'later'} than {ensemble.date(safe(x))}"
     notices = [] if relapse is None else [_relapse(ensemble.date(relapse))]
-    if x == easy and not releases:
-        message = f"{ensemble.date(x)} is the last date that was tried, not one that the limit sets."
-        notices.append(Notice("end_of_range", message[0].upper() + message[1:]))
-    return Answer(np.array([x]), words, [(x, q[slot + 1])], None, tuple(notices))
+    tried = f" from {ensemble.date(earliest)} " + (f"to {ensemble.date(hard)}" if releases else "on")
+    if x == easy:
+        words = f"{question.subject} can start as {'early' if releases else 'late'} as {ensemble.date(safe(x))}"
+        message = f"The search ended at {ensemble.date(x)}: that date is set by its range, and not by the limit."
+        notices.append(Notice("end_of_range", message))
+    return Answer(np.array([x]), words, [(x, q[slot + 1])], None, tuple(notices), tried, safe)
 
 
 def _never(question: Question, problem: Problem, strength: float) -> Answer:
     """No date up to the longest horizon breaks the limit. That is 'never' only if leaving it out does not either."""
     last = np.array([float(limits.DAYS)])
     if problem.without_slots().levels(last[None])[0] <= 0:
-        return Answer(last, f"doing without {question.subject}", [])
+        return Answer(last, f"{question.subject} is never needed", [])
     message = f"Day {limits.DAYS:,} is the last that was tried. The epidemic is so slow that the limit falls later."
-    words = f"starting {question.subject} by day {limits.DAYS:,}"
+    words = f"{question.subject} can start as late as day {limits.DAYS:,}"
     return Answer(last, words, [(last[0], strength)], None, (Notice("end_of_range", message),))
 
 
@@ -195,11 +204,11 @@ def _schedule(question: Question, problem: Problem, typical: Problem, progress: 
     lengths = np.diff(days)
     x, settled = cheapest(problem, typical, lengths, 1 / question.max_q, progress)
     cost, active = float((1 - x) @ lengths), np.flatnonzero(x < 1)
-    words = f"normal contacts from {date(days[0])}"
+    words = f"no cut in contacts is needed from {date(days[0])} on"
     if active.size:
         words = (
-            f"cuts in contacts of up to {1 - x.min():.0%} between {date(days[active[0]])} and "
-            f"{date(days[active[-1] + 1])}, which add up to {cost:.1f} days without contact"
+            f"cut contacts by up to {1 - x.min():.0%} between {date(days[active[0]])} and "
+            f"{date(days[active[-1] + 1])}, as scheduled, which adds up to {cost:.1f} days without contact"
         )
     message = "The search stopped before it had settled, so a better schedule may exist."
     notices = () if settled else (Notice("not_settled", message),)

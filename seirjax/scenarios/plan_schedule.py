@@ -36,9 +36,9 @@ def cheapest(problem: Problem, typical: Problem, lengths: np.ndarray, floor: flo
         return Schedule(nothing, True)
     found = []
     for done, start in enumerate(_starts(typical, lengths, floor)):
-        progress("schedules", done, STARTS)
+        progress("Searching for a schedule", done, STARTS)
         found.append(_improved(typical, start, lengths, floor, 0.0))
-    progress("schedules", STARTS, STARTS)
+    progress("Searching for a schedule", STARTS, STARTS)
     best = _best(typical, found, lengths)
     return best if problem.draws == 1 else _for_draws(problem, best.x, lengths, floor, progress)
 
@@ -127,7 +127,7 @@ def _for_draws(problem: Problem, x: np.ndarray, lengths: np.ndarray, floor: floa
     retired: set[int] = set()
     tried = []
     for done in range(ROUNDS):
-        progress("draws", done, ROUNDS)
+        progress("Fitting it to the draws", done, ROUNDS)
         excess = problem.excess(x)
         worst = excess.max(1)
         needed = np.argsort(worst)[: problem.rank]
@@ -144,5 +144,5 @@ def _for_draws(problem: Problem, x: np.ndarray, lengths: np.ndarray, floor: floa
         x = tried[-1].x
     else:
         tried = [found._replace(settled=False) for found in tried]
-    progress("draws", ROUNDS, ROUNDS)
+    progress("Fitting it to the draws", ROUNDS, ROUNDS)
     return _best(problem, tried, lengths)

@@ -8,7 +8,8 @@ from scipy import optimize
 from seirjax.runtime.progress import Progress
 from seirjax.scenarios.plan_problem import MARGIN, Problem
 
-POINTS = 65
+POINTS, FEW_POINTS = 65, 17
+"""The scan's size where another intervention follows, and where none does."""
 PRECISION = 1e-9
 
 
@@ -28,15 +29,16 @@ def least(problem: Problem, easy: float, hard: float, progress: Progress) -> Fou
     def level(x: float) -> float:
         return float(problem.levels(np.array([[x]]))[0])
 
-    grid, levels = np.linspace(easy, hard, POINTS), np.empty(POINTS)
+    points = POINTS if problem.slots[0] + 1 < problem.models.T.shape[1] else FEW_POINTS
+    grid, levels = np.linspace(easy, hard, points), np.empty(points)
     for i, x in enumerate(grid):
-        progress("plans", i, POINTS)
+        progress("Searching for the plan", i, points)
         levels[i] = level(x)
-    progress("plans", POINTS, POINTS)
+    progress("Searching for the plan", points, points)
 
     closest = (np.inf, easy)
     for i, x in enumerate(grid):
-        before, after, value = max(i - 1, 0), min(i + 1, POINTS - 1), levels[i]
+        before, after, value = max(i - 1, 0), min(i + 1, points - 1), levels[i]
         if value > 0 and (i == 0 or value < levels[before] - PRECISION) and value <= levels[after]:
             # What will do may be a window narrower than the grid, at the bottom of a dip.
             dip = optimize.minimize_scalar(level, bounds=sorted(grid[[before, after]]), options={"xatol": PRECISION})

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -53,8 +52,8 @@ def what_if(
     """
     ensemble = Ensemble.of(source)
     if days is None:
-        days = DAYS if ensemble.estimate is None else ensemble.estimate.study.days
-    if (days := ensemble.day(days, "days")) < 0:
+        days = float(DAYS if ensemble.estimate is None else ensemble.estimate.study.days)
+    elif (days := ensemble.day(days, "days")) < 0:
         raise InputError(f"days must be day 0 ({ensemble.date(0)}) or later, not {ensemble.date(days)}.")
     if scenarios is None:
         scenarios = STANDARD if ensemble.names else {}
@@ -62,14 +61,14 @@ def what_if(
 
     courses = {}
     for label, (models, head_start) in batches.items():
-        progress("what-ifs", len(courses), len(batches))
+        progress("What-ifs", len(courses), len(batches))
         course, stride = _audited(models, days + head_start)
         courses[label] = course._replace(peak_days=course.peak_days - head_start[:, None])
         notices += regrowth(f'In "{label}"', course)
         if label == ACTUAL:
             later = Direction(T=np.ones_like(models.T[0]), contacts=np.zeros_like(models.T[0]))
             slopes = follow_all(models, days, stride, later) if ensemble.names else None
-    progress("what-ifs", len(batches), len(batches))
+    progress("What-ifs", len(batches), len(batches))
     return WhatIf(
         table=_table(courses, ensemble.draws > 0),
         delay_cost=slopes and _delay_cost(courses[ACTUAL], slopes, ensemble.draws > 0),
@@ -205,15 +204,24 @@ def _rule_of_thumb(point: Model, width: int) -> RuleOfThumb | None:
     T, q = _padded(np.maximum(model.T, 0.0), model.q, width)
     course, _ = _audited(with_leaves(model, T=T, q=q), T[:, 0])
     exact, open_share, strength = float(course.final_size[0]), 1 - point.immune_fraction, q[0, 0]
-    if strength > (R := point.R0 * open_share):
-        removed = course.cases[0] / point.reported_fraction
-        return RuleOfThumb(20, float(removed * R * (1 - 1 / strength) / (1 - R / strength)), exact)
-    return RuleOfThumb(19, float(point.population * open_share * jax.jit(theory.final_share)(R / strength)), exact)
+    given = (point.R0 * open_share, strength, point.population * open_share, course.cases[0] / point.reported_fraction)
+    equation, formula = (20, theory.size_if_controlled) if strength > given[0] else (19, theory.size_if_uncontrolled)
+    approximate = float(formula(*given).value)
+    return RuleOfThumb(equation, approximate, exact) if np.isfinite(approximate) else None
 
 
 def _meanings(ensemble: Ensemble, days: float) -> dict[str, str]:
+    date = ensemble.date(days)
+    if ensemble.estimate is not None and "prevalence" in ensemble.estimate.study.series:
+        cases = f"counted cases that are no longer infectious by {date}"
+    elif ensemble.has("delay"):
+        cases = f"cases isolated by {date} that are confirmed, then or later"
+    else:
+        cases = f"cases confirmed by {date}"
+    if ensemble.has("reported_fraction["):
+        cases += ", if the share reported had stayed at its first level"
     return {
-        "cases": f"cases confirmed by {ensemble.date(days)}, in the model",
+        "cases": cases,
         "peak_infectious": "the most people ever infectious at once, confirmed or not",
         "peak_day": "the day of that peak, counted from day 0",
         "final_size": "everyone ever infected, confirmed or not, if the last level of contact lasts for ever",

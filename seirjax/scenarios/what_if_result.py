@@ -32,7 +32,7 @@ class WhatIf:
         delay_cost: ∂/∂T with all interventions delayed together, a row for each quantity: `estimate`, `lower` and
             `upper` in people a day, and `share`, `share_lower` and `share_upper` as a share of the quantity.
             None without an intervention.
-        rule_of_thumb: None unless there is exactly one intervention.
+        rule_of_thumb: None unless there is exactly one intervention, and a formula has a meaning for it.
         meanings: for each quantity, a phrase that says exactly what it counts.
         days: the day up to which `cases` are counted.
         draws: how many draws stand behind the intervals; 0 for a point estimate.

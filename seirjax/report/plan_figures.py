@@ -1,0 +1,100 @@
+"""Figures of a plan and of what-ifs."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from seirjax import limits
+from seirjax.report import style, words
+from seirjax.scenarios.plan_result import Plan
+from seirjax.scenarios.what_if_result import ACTUAL, WhatIf
+
+NAMES = {"cases": "cases", "peak_infectious": "peak", "peak_day": "day of the peak", "final_size": "final size"}
+POINTS = 240
+
+
+def _days(plan: Plan) -> np.ndarray:
+    """Days that take in the whole plan and the peak, wherever it falls, with room to see the epidemic ebb."""
+    last = max(np.nanmax(plan.outcome.loc["peak_day", ["estimate", "upper"]]), *plan.schedule["day"], 20)
+    return np.linspace(0, min(1.4 * last, limits.DAYS), POINTS)
+
+
+def _when(days: Any, study: Any) -> Any:
+    return days if study is None else study.date(days)
+
+
+def plot_plan(plan: Plan, study: Any = None, ax: Axes | None = None) -> Axes:
+    """The number infectious under a plan, against its limit. With a `study`, the axis shows its dates."""
+    ax, days = style.axes(ax), _days(plan)
+    when, infectious = _when(days, study), plan.infectious(days)
+    if plan.check:
+        style.band(ax, when, infectious["lower"], infectious["upper"], label="95% of unseen draws")
+    ax.plot(when, infectious["estimate"], color=style.BLUE, label="median" if plan.check else "under the plan")
+    if cap := plan.limit.get("peak_infectious"):
+        ax.plot(_when(np.array([plan.since, days[-1]]), study), [cap, cap], color=style.RED, lw=1.2, label="limit")
+    ax.set_ylim(0, 1.25 * max(np.nanmax(infectious), cap or 1))
+    style.count_axis(ax, "people infectious")
+    style.date_axis(ax, when)
+    style.legend(ax, ncols=3)
+    size = words.with_interval(*plan.outcome.loc["final_size", ["estimate", "lower", "upper"]], whole=True)
+    style.title(ax, f"Under the plan, {size} people are infected in the end")
+    return ax
+
+
+def plot_contacts(plan: Plan, study: Any = None, ax: Axes | None = None) -> Axes:
+    """The cut in contacts over time, at the point estimate: earlier interventions, and those that the plan sets."""
+    ax, days = style.axes(ax), _days(plan)
+    switches, contacts = (np.asarray(column) for column in plan.model.phases())
+    edges = np.clip([0, *switches, days[-1]], 0, days[-1])
+    cuts = 100 * (1 - np.append(contacts, contacts[-1]))
+    planned = np.isclose(edges[:-1, None], plan.schedule["day"].to_numpy(), atol=1e-3).any(1)
+    for chosen, colour, label in ((~planned, style.GREY, "as it stands"), (planned, style.GREEN, "planned")):
+        heights = np.where(np.append(chosen, chosen[-1]), cuts, 0)
+        if heights.any():
+            style.band(ax, _when(edges, study), 0, heights, colour, 0.6, step="post", label=label)
+    ax.set_ylim(min(0, 1.1 * cuts.min()), 105)
+    ax.grid(axis="y", color=style.FAINT, linewidth=0.8)
+    style.labels(ax, y="cut in contacts, %")
+    style.date_axis(ax, _when(days, study))
+    if cuts.any():
+        style.legend(ax, "upper right", ncols=2)
+    return ax
+
+
+def plan_figure(plan: Plan, study: Any = None) -> Figure:
+    """The epidemic under a plan, above the contacts that bring it about."""
+    made, (above, below) = style.figure(2, height=6.0, gaps=(0, 0.65))
+    plot_plan(plan, study, above)
+    plot_contacts(plan, study, below)
+    return made
+
+
+def plot_what_if(what_if: WhatIf, quantity: str = "final_size", ax: Axes | None = None) -> Axes:
+    """One quantity in each scenario, with its 95% interval, on a logarithmic axis."""
+    ax, table = style.axes(ax), what_if.table.xs(quantity, level="quantity")
+    values = table[["estimate", "lower", "upper"]].clip(lower=1)
+    rows, colours = np.arange(len(table)), [style.INK if label == ACTUAL else style.BLUE for label in table.index]
+    ax.hlines(rows, values["lower"], values["upper"], colors=colours, alpha=0.45, linewidth=4)
+    ax.scatter(values["estimate"], rows, c=colours, s=22, zorder=3)
+    ax.axvline(values.loc[ACTUAL, "estimate"], color=style.FAINT, zorder=0)
+    labels = [style.wrapped(label, 1.6, style.SMALL) for label in table.index]
+    ax.set_yticks(rows, labels, family=style.fonts(), color=style.INK)
+    low, high = np.nanmin(values) / 1.5, np.nanmax(values) * 1.5
+    ax.set(xscale="log", xlim=(low, high), ylim=(len(table) - 0.5, -0.5))
+    style.log_ticks(ax.xaxis, low, high)
+    style.labels(ax, x="people (log scale)" + (", median and 95%" if what_if.draws else ""))
+    least, most = (words.people(value) for value in table["estimate"].agg(["min", "max"]))
+    span = f"is {least}" if least == most else f"runs from {least} to {most}"
+    style.title(ax, f"{NAMES[quantity].capitalize()}: the estimate {span}", style.TEXT)
+    return ax
+
+
+def what_if_figure(what_if: WhatIf) -> Figure:
+    """Cases, peak and final size in each scenario."""
+    height = 3 * (0.36 * len(what_if.scenarios) + 1.05)
+    made, panels = style.figure(3, height=height, margins=(1.75, 0.2, 0.55, 0.5), gaps=(0, 1.05))
+    for ax, quantity in zip(panels, ("cases", "peak_infectious", "final_size"), strict=True):
+        plot_what_if(what_if, quantity, ax)
+    return made
