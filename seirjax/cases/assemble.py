@@ -10,7 +10,7 @@ from seirjax.cases.counts import Counts, could_be_line_list
 from seirjax.cases.dates import looks_like_date
 from seirjax.cases.groups import Reports, parts_to_add, refuse_groups, varying_keys
 from seirjax.cases.layout import Layout
-from seirjax.cases.numbers import is_numeric, parse_numbers
+from seirjax.cases.numbers import parse_numbers
 from seirjax.cases.options import Options
 from seirjax.cases.text import flags, quoted
 from seirjax.cases.words import is_total
@@ -24,18 +24,23 @@ def from_counts(layout: Layout, rows: np.ndarray, reports: Reports, counts: Coun
     last = options.window(layout.days.dated)[1]
     _refuse_unreadable(layout, reports.rows[reports.days <= last], counts)
     warnings = [*counts.warnings, *_undated(layout, rows, counts)]
-    reports = reports.take(np.isfinite(counts.of(reports.rows)))
+    known = np.isfinite(counts.of(reports.rows))
+    if counts.kind == "new" and options.sum:
+        warnings += _partial_sums(layout, reports, known & (reports.days <= last), known)
+    reports = reports.take(known)
     if not len(reports.rows):
         raise InputError(f"{counts.named} has no count in these rows. Choose others, or another --count-column.")
     kind = _KIND_NAMES[counts.kind].replace("cases", "deaths" if "deaths" in counts.column.means else "cases")
     understood = f"{counts.named} as {kind}"
     if np.ptp(reports.groups):
         if not options.sum:
-            refuse_groups(layout, reports, could_be_line_list(layout) and bool(reports.repeats.any()))
+            refuse_groups(layout, reports, could_be_line_list(layout) and not counts.column.means)
         kept, left_out, more = parts_to_add(layout, reports, counts.of(reports.rows))
         reports, warnings = reports.take(kept), warnings + more
         names = " and ".join(quoted(key.name) for key in varying_keys(reports))
         understood += f", added up over {names}" * bool(names) + f", without {quoted(*left_out)}" * bool(left_out)
+    elif options.sum and counts.kind == "new" and reports.repeats.any():
+        understood += ", added up by date"
     reports, more = _settle_repeats(layout, reports, counts, options)
     values = counts.of(reports.rows)
     steps = values
@@ -101,7 +106,14 @@ def _finish(cases: pd.DataFrame, layout: Layout, options: Options, what: str, wa
     if "start" in layout.date.means and "week" in layout.date.means:
         message = f"Each week is dated as in {quoted(layout.date.name)}, at its start, though its cases came up to 6 days later."
         warnings = [*warnings, Notice("week_start", message)]
-    gaps = set(np.diff(days).tolist())
+    steps = np.diff(days)
+    if len(steps) > 1 and steps.max() > max(300, 20 * np.median(steps)):
+        before, after = (layout.day_text(day) for day in days[steps.argmax() :][:2])
+        warnings = [
+            *warnings,
+            Notice("long_gap", f"There is no report between {before} and {after}. Is a year mistyped?"),
+        ]
+    gaps = set(steps.tolist())
     pace = "daily " if gaps == {1} else "weekly " if gaps == {7} else ""
     span = (
         f"{len(days):,} {pace}report{'s' * (len(days) > 1)}, {layout.day_text(days[0])} to {layout.day_text(days[-1])}"
@@ -194,6 +206,17 @@ def _seconds(stamp: str) -> int:
     return 3600 * hour + 60 * int(found[2]) + int(found[3] or 0)
 
 
+def _partial_sums(layout: Layout, reports: Reports, added: np.ndarray, known: np.ndarray) -> list[Notice]:
+    days = np.intersect1d(reports.days[added], reports.days[~known])
+    if not len(days):
+        return []
+    message = (
+        f"On {len(days):,} of the dates, from {layout.day_text(days[0])}, some groups have an empty cell. "
+        "Those sums hold only the groups that reported."
+    )
+    return [Notice("partial_sums", message)]
+
+
 def _stopped_groups(layout: Layout, reports: Reports, values: np.ndarray, last: float) -> list[Notice]:
     ends = np.append(~reports.continues[1:], True)
     stopped = np.flatnonzero(
@@ -228,7 +251,7 @@ def _population(layout: Layout, reports: Reports) -> float | None:
     columns = [
         c for c in layout.table.columns if "population" in c.means and not c.means & {"derived", "cases", "deaths"}
     ]
-    if len(columns) != 1 or not is_numeric(columns[0]):
+    if len(columns) != 1 or not columns[0].numeric:
         return None
     column = columns[0].take(reports.rows[np.append(~reports.continues[1:], True)])
     people = parse_numbers(column, layout.table.decimal).values[column.codes]

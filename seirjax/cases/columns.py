@@ -1,6 +1,7 @@
 """A column of cells, held as its distinct texts, so that each is parsed once however long the file is."""
 
 import datetime
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from seirjax.cases.words import MISSING, meanings
 
 _MISSING = pa.array(MISSING)
+_NUMBER = re.compile(r"""(="|')?[-+−–]?(\d[\d.,'’ \xa0\u202f\u2009]*|[.,]\d+)([eE][-+]?\d+)?"?\s*[*†%]*""")
 _BLANKS = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u200e\u200f\ufeff\u3000\x1a\x00"
 
 
@@ -37,6 +39,11 @@ def cell_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         return cell_text(value / datetime.timedelta(days=1))
     return str(value)
+
+
+def looks_like_number(text: str) -> bool:
+    """Whether `text` could be a number, under some convention."""
+    return bool(_NUMBER.fullmatch(text))
 
 
 @dataclass(eq=False)
@@ -95,6 +102,11 @@ class Column:
         """Up to 100 cells that are not missing, from all along the column."""
         filled = np.flatnonzero(~self.missing[self.codes])
         return self.cells(filled[:: len(filled) // 100 + 1])
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether at least half of the values are numbers."""
+        return 2 * sum(map(looks_like_number, self.sample)) >= max(len(self.sample), 1)
 
     @property
     def means(self) -> frozenset[str]:

@@ -1,17 +1,17 @@
 """Which column holds the cases, and whether they are new cases, a running total or prevalence."""
 
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import pairwise, permutations
 
 import numpy as np
 
-from seirjax.cases.columns import Column
+from seirjax.cases.columns import Column, looks_like_number
 from seirjax.cases.groups import Reports
-from seirjax.cases.layout import Layout
-from seirjax.cases.numbers import Numbers, is_numeric, looks_like_number, parse_numbers
+from seirjax.cases.layout import HEADERS, Layout
+from seirjax.cases.numbers import Numbers, parse_numbers
 from seirjax.cases.options import Options
-from seirjax.cases.text import flags, quoted
-from seirjax.cases.words import MEASURES, meanings, says_only, without
+from seirjax.cases.text import quoted
+from seirjax.cases.words import MEASURES, is_total, meanings, says_only, split_words, without
 from seirjax.errors import InputError, Notice
 
 _KIND_WORDS = ("cumulative", "total", "new")
@@ -38,17 +38,21 @@ class Counts:
         return quoted(self.column.name) if self.column.name else "the counts"
 
 
-def _rank(column: Column) -> int:
+def _rank(column: Column, alone: bool = False) -> int:
     """How likely a column is to hold the cases, by its header. Lower is likelier."""
     means = column.means
-    numeric = is_numeric(column) or ("cases" in means and any(map(looks_like_number, column.sample)))
+    numeric = column.numeric or ("cases" in means and any(map(looks_like_number, column.sample)))
     about_time = means & {"date", "day", "week", "month", "year"} and not means & {"count", *MEASURES}
     about_others = means & {"id", "person"} and not means & {"count", *MEASURES}
     if not numeric or about_time or about_others or means & {"population", "coordinate"}:
         return _NO_COUNT
     if "derived" in means or ("id" in means and not says_only(column.name, "cases", "count", "id")):
         return _NO_COUNT
-    if len(column.texts) == len(column.codes) > 2 and not (means & MEASURES and not means & {"id", "count"}):
+    if (
+        not alone
+        and len(column.texts) == len(column.codes) > 2
+        and not (means & MEASURES and not means & {"id", "count"})
+    ):
         steps = np.diff(parse_numbers(column).values[column.codes])
         if (steps == 1).all():  # row numbers
             return _NO_COUNT if "id" in means or not means else _OTHER
@@ -63,10 +67,19 @@ def _rank(column: Column) -> int:
 
 def region_columns(layout: Layout) -> list[Column]:
     """The columns of a table that has one for each region or group, its total among them; otherwise none."""
-    ranks = {column: _rank(column) for column in layout.table.columns}
-    if layout.counts or _CASES in ranks.values() or sum(rank == _UNKNOWN for rank in ranks.values()) < 2:
+    if layout.counts:
         return []
-    return [c for c, rank in ranks.items() if rank == _UNKNOWN or (rank == _PLAIN and c.means == {"total"})]
+    ranks = {column: _rank(column) for column in layout.table.columns}
+    best = _CASES if _CASES in ranks.values() else _UNKNOWN  # "Cases Guinea", or just "Guinea"
+    parts = [c for c, rank in ranks.items() if rank == best and not says_only(c.name, "count", *MEASURES)]
+    totals = [c for c, rank in ranks.items() if rank <= _PLAIN and c not in parts]
+    one_kind = len({_kind_words(column.name) for column in parts}) == 1
+    if len(parts) < 2 or not one_kind or not all(is_total(column.name) for column in totals):
+        return []
+    days = layout.days_of(layout.rows)
+    if len(np.unique(days[np.isfinite(days)])) < np.isfinite(days).sum():  # the groups are in the rows
+        return []
+    return [column for column in ranks if column in parts or column in totals]
 
 
 def could_be_line_list(layout: Layout) -> bool:
@@ -97,11 +110,20 @@ def find_counts(layout: Layout, reports: Reports, options: Options) -> Counts | 
     if options.kind:
         counts.kind = options.kind
     elif not counts.kind:
-        labels = " ".join(map(str, (options.where or {}).values()))
-        counts.kind, counts.warnings = _find_kind(
-            counts, reports, _kind_words(counts.column.name) or _kind_words(labels)
-        )
+        counts.kind, counts.warnings = _find_kind(counts, reports, _stated_kind(counts, layout, reports))
+        if counts.kind == "cumulative" and counts.column.means == {"total"} and counts.column in region_columns(layout):
+            counts.warnings = _assumed_total(counts, _trend(counts, reports))  # it may be a total of the regions only
     return counts
+
+
+def _stated_kind(counts: Counts, layout: Layout, reports: Reports) -> frozenset[str]:
+    """What the header says of the kind or, failing that, a label such as "new_cases" that all the rows have."""
+    labels = []
+    for column in layout.table.columns if len(reports.rows) else []:
+        label = column.cell(reports.rows[0])
+        if column.name == HEADERS or (says_only(label, "count", *MEASURES) and not np.ptp(column.codes[reports.rows])):
+            labels += [label] * (meanings(label) != {"total"})
+    return next(filter(None, map(_kind_words, [counts.column.name, *labels])), frozenset())
 
 
 def _parse(column: Column, layout: Layout) -> Counts:
@@ -111,18 +133,16 @@ def _parse(column: Column, layout: Layout) -> Counts:
 def _candidates(layout: Layout, reports: Reports) -> list[Counts]:
     """The columns of the best rank, and of the next if they might be the total or the increments of those."""
     columns = layout.table.columns
-    ranks = {column: _rank(column) for column in columns if column not in reports.keys or len(columns) == 1}
+    alone = len(columns) == 1 and not reports.repeats.any()  # then even 1, 2, 3 are counts, and not row numbers
+    ranks = {column: _rank(column, alone) for column in columns if column not in reports.keys}
     best = min(ranks.values(), default=_NO_COUNT)
-    if (
-        best >= _UNKNOWN
-        and could_be_line_list(layout)
-        and (best == _NO_COUNT or reports.repeats.any())
-        and best >= _OTHER
-    ):
+    unread = any(c.means & MEASURES and says_only(c.name, "cases", "count", *_KIND_WORDS) for c in columns)
+    crowded = len(np.unique(reports.days)) < len(reports.days) or any("person" in column.means for column in columns)
+    uncounted = best == _NO_COUNT or (best == _OTHER and reports.repeats.any())
+    if uncounted and crowded and not unread and could_be_line_list(layout):
         return []
-    unread = any("cases" in column.means and says_only(column.name, "cases", *_KIND_WORDS) for column in columns)
     if best >= _OTHER or (best == _DEATHS and unread):
-        if numeric := [column.name for column in columns if is_numeric(column)]:
+        if numeric := [column.name for column in columns if column.numeric]:
             raise InputError(
                 f"no column plainly counts cases. Choose from {quoted(*numeric)} with --count-column, "
                 "or give --kind line_list if each row is one case."
@@ -137,17 +157,13 @@ def _candidates(layout: Layout, reports: Reports) -> list[Counts]:
 
 def _choose(candidates: list[Counts], reports: Reports, kind: str | None) -> Counts:
     candidates = [counts for counts in candidates if np.isfinite(counts.of(reports.rows)).any()] or candidates
-    for total, new in permutations(candidates if len(candidates) <= 12 else [], 2):
-        if (
-            total in candidates
-            and new in candidates
-            and not total.kind
-            and not new.kind
-            and _are_pair(total, new, reports)
-        ):
-            total.kind, new.kind, total.new = "cumulative", "new", new
-            reported = [np.isfinite(counts.of(reports.rows)).sum() for counts in (total, new)]
-            candidates.remove(total if kind == "new" or reported[0] < 0.9 * reported[1] else new)
+    pairs = list(permutations(candidates if len(candidates) <= 12 else [], 2))
+    for are_pair in (_pair_by_values, _pair_by_headers):
+        for total, new in pairs:
+            if not total.kind and not new.kind and are_pair(total, new, reports):
+                total.kind, new.kind, total.new = "cumulative", "new", new
+                reported = [np.isfinite(counts.of(reports.rows)).sum() for counts in (total, new)]
+                candidates.remove(total if kind == "new" or reported[0] < 0.9 * reported[1] else new)
 
     def names(counts: Counts) -> list[str]:
         return [counts.column.name, *([counts.new.column.name] if counts.new else [])]
@@ -156,7 +172,7 @@ def _choose(candidates: list[Counts], reports: Reports, kind: str | None) -> Cou
         return (
             not counts.kind
             and bool(counts.column.means & {"total", "cumulative"})
-            and _trend(counts, reports).falls_often
+            and _trend(counts, reports).is_no_total
         )
 
     for preferred in (
@@ -164,35 +180,40 @@ def _choose(candidates: list[Counts], reports: Reports, kind: str | None) -> Cou
         lambda counts: any("cases" in meanings(name) for name in names(counts)),
         lambda counts: any(says_only(name, "cases", "count", *_KIND_WORDS) for name in names(counts)),
         lambda counts: not contradicted(counts),
+        lambda counts: not (counts.numbers.values % 1 > 0).any(),
     ):
         candidates = list(filter(preferred, candidates)) or candidates
     if len(candidates) > 1:
-        listed = [counts.column.name for counts in candidates]
-        raise InputError(
-            f"several columns could hold the cases: {quoted(*listed)}. Choose one, as in {flags('count-column', listed[:1])}."
-        )
+        listed = [counts.column.name for counts in sorted(candidates, key=lambda counts: not counts.kind)]
+        raise InputError(f"several columns could hold the cases: {quoted(*listed)}. Choose one with --count-column.")
     return candidates[0]
 
 
-def _are_pair(total: Counts, new: Counts, reports: Reports) -> bool:
-    """Whether `new` holds the increments of `total`, by their headers or, allowing for revisions, by their values."""
-    total_words, new_words = (_kind_words(counts.column.name) for counts in (total, new))
-    if "new" in total_words - {"cumulative"} and "cumulative" not in total_words or "cumulative" in new_words:
+def _pair_by_values(total: Counts, new: Counts, reports: Reports) -> bool:
+    """Whether `new` holds the increments of `total`, allowing for revisions."""
+    if _kind_words(total.column.name) & {"new", "prevalence"} and "cumulative" not in total.column.means:
         return False
-    if without(total.column.name, *_KIND_WORDS) == without(new.column.name, *_KIND_WORDS) and (
-        "cumulative" in total_words or ("total" in total_words and "new" in new_words)
-    ):
-        return True
     steps, counted = np.diff(total.of(reports.rows), prepend=np.nan), new.of(reports.rows)
     telling = reports.continues & np.isfinite(steps + counted) & ((steps != 0) | (counted != 0))
-    return telling.sum() >= 2 and np.isclose(steps[telling], counted[telling], rtol=0.01).mean() >= 0.75
+    agree = telling.sum() >= 2 and np.isclose(steps[telling], counted[telling], rtol=0.01).mean() >= 0.75
+    return agree and ("cumulative" in total.column.means or not _trend(total, reports).is_no_total)
+
+
+def _pair_by_headers(total: Counts, new: Counts, reports: Reports) -> bool:
+    """Whether the headers differ only as "total cases" and "new cases" do."""
+    total_words, new_words = (_kind_words(counts.column.name) for counts in (total, new))
+    if without(total.column.name, *_KIND_WORDS) != without(new.column.name, *_KIND_WORDS) or "cumulative" in new_words:
+        return False
+    plausible = total_words == {"total"} and "new" in new_words and not _trend(total, reports).is_no_total
+    return plausible or "cumulative" in total_words
 
 
 def _kind_words(name: str) -> frozenset[str]:
     """What a header says of its kind. "New York" says nothing."""
-    means = meanings(name)
+    means, words = meanings(name), split_words(name)
+    placed = any("new" in meanings(word) and not meanings(after) for word, after in pairwise(words))
     about_counts = means & {"cases", "deaths", "other", "count"} or says_only(name, *MEASURES)
-    return means & ({*_KIND_WORDS, "prevalence"} if about_counts else {"cumulative", "total", "prevalence"})
+    return means & {"cumulative", "total", "prevalence", *["new"] * bool(about_counts and not placed)}
 
 
 @dataclass
@@ -206,6 +227,11 @@ class _Trend:
     def rises_steadily(self) -> bool:
         # Daily counts that grow by a fifth a day still fall about one day in four: 12 rises running are rare.
         return self.holds >= 12 * (1 + len(self.drops))
+
+    @property
+    def is_no_total(self) -> bool:
+        """Whether there are more falls than revisions would explain."""
+        return len(self.drops) >= 3 and not self.rises_steadily
 
     @property
     def falls_often(self) -> bool:
@@ -227,6 +253,11 @@ def _trend(counts: Counts, reports: Reports, zeros: bool = True) -> _Trend:
     )
 
 
+def _assumed_total(counts: Counts, trend: _Trend) -> tuple[Notice, ...]:
+    message = f"Read {counts.named} as a running total, for its steady rise. If these are new cases, give --kind new."
+    return (Notice("assumed_kind", message),) if trend.holds < 60 else ()
+
+
 def _find_kind(counts: Counts, reports: Reports, words: frozenset[str]) -> tuple[str, tuple[Notice, ...]]:
     """The header decides unless the values contradict it. Without one, only plain evidence does."""
     trend, values = _trend(counts, reports), counts.of(reports.rows)
@@ -238,7 +269,7 @@ def _find_kind(counts: Counts, reports: Reports, words: frozenset[str]) -> tuple
             return "new", (Notice("assumed_kind", message),)
         if "total" not in words or trend.falls_often:
             return "new", ()
-    elif words and not trend.falls_often:
+    elif words and not trend.falls_often and ("cumulative" in words or not trend.is_no_total):
         return "cumulative", ()
     zeros_for_gaps = (
         trend.falls_often and _trend(counts, reports, zeros=False).rises_steadily and np.nanmax(values) > 20
@@ -257,10 +288,7 @@ def _find_kind(counts: Counts, reports: Reports, words: frozenset[str]) -> tuple
     elif not words and ((values < 0).any() or not (trend.holds or len(trend.drops))):
         return "new", ()
     elif trend.rises_steadily:
-        message = (
-            f"{counts.named} is read as a running total, since it keeps rising. If it holds new cases, give --kind new."
-        )
-        return "cumulative", (Notice("assumed_kind", message),) if trend.holds < 60 else ()
+        return "cumulative", _assumed_total(counts, trend)
     raise InputError(
         f"cannot tell what {counts.named} holds: it falls at {len(trend.drops)} of {trend.holds + len(trend.drops)} steps. "
         "Give --kind cumulative for a running total, --kind new for new cases, or --kind prevalence for those ill at the time."

@@ -86,10 +86,19 @@ def _month_end(year: int, month: int) -> float:
     return _day(year, month, calendar.monthrange(year, month)[1]) if 1 <= month <= 12 else np.nan
 
 
+_READERS: dict[str, Callable[..., float]] = {
+    "ISO weeks": _week_end,
+    "months": _month_end,
+    "spreadsheet serials": lambda serial: serial - _SERIAL_OF_EPOCH,
+}
+
+
 @lru_cache(maxsize=1 << 14)
 def _read(text: str) -> tuple[str, tuple[int, ...]]:
     """The form of a date without its time, and the numbers in it. The form is "" for what is no date."""
     text = fold(text) if len(text) < 50 else ""
+    if len(ends := re.split(r" (?:-|to|au|al|bis) |(?<=-\d\d)/(?=\d{4}-)", text)) == 2 and _read(ends[1])[0]:
+        return _read(ends[1])  # a period is dated at its last day
     if found := re.fullmatch(r"(1[6-9]\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)", text):
         return "year first", tuple(map(int, found.groups()))
     for pattern in _WEEKS:
@@ -107,6 +116,8 @@ def _read(text: str) -> tuple[str, tuple[int, ...]]:
         return "month names", (numbers[0], months[-1], numbers[1])
     if months and len(digits) == 2 and lengths[0] <= 2 and lengths[1] in (2, 4):
         return "month names", (numbers[1], months[-1], numbers[0])
+    if months and lengths == [4]:
+        return "months", (numbers[0], months[-1])
     if len(digits) == 3 and lengths[1] <= 2 and re.search(r"\d([-/._ ]) ?\d+\1 ?\d|年", text):
         if lengths[0] == 4 and lengths[2] <= 2:
             return "year first", numbers
@@ -123,6 +134,11 @@ def looks_like_date(text: str) -> bool:
         return False
     form, _ = _read(re.sub(_TIME, "", text[:80]))
     return bool(form) and not (form == "pair" and "." in text)
+
+
+def lacks_year(column: Column) -> bool:
+    """Whether a column's dates are such as "1 March"."""
+    return all(_read(text)[0] == "no year" for text in column.sample)
 
 
 def parse_days(column: Column, date_format: str | None = None) -> Days:
@@ -184,12 +200,10 @@ def _parse_calendar(texts: list[str], column: Column) -> Days:
     values, styles = np.full(len(texts), np.nan), []
     for form, found in sorted(forms.items(), key=lambda item: -len(item[1])):
         style, example = form, texts[min(found)]
-        read: Callable[..., float] = _week_end if form == "ISO weeks" else _day
-        if form == "spreadsheet serials":
-            read = lambda serial: serial - _SERIAL_OF_EPOCH  # noqa: E731
-        elif form == "pair":
-            if styles:  # a stray 2020-03 among whole dates
-                continue
+        read = _READERS.get(form, _day)
+        if form in ("pair", "months") and styles:  # a stray month among whole dates
+            continue
+        if form == "pair":
             style, read = _weeks_or_months(list(found.values()), column, example)
         elif form == "unordered":
             _refuse_half_converted(forms, column, example)

@@ -12,13 +12,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from seirjax import limits
-from seirjax.cases.columns import Column
+from seirjax.cases.columns import Column, looks_like_number
 from seirjax.cases.dates import looks_like_date
-from seirjax.cases.numbers import looks_like_number
 from seirjax.cases.table import NoTableError, Table
 from seirjax.errors import InputError
 
 _SEPARATORS = "\t;,| "
+_NOT_TEXT = re.compile(r"\s*(%PDF|<(!|\?xml|html|head|body|table|meta|div))", re.IGNORECASE)
 _UNCLOSED = 'a quote (") opens a cell and is not closed. Close or remove it.'
 
 
@@ -33,7 +33,7 @@ def read_delimited(text: str) -> Table:
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text):
         text = text[declared.end() :]
     sample = text[:300_000]
-    if re.search("[\x00-\x08]", sample.rstrip("\x00")[:4096]) or re.match(r"\s*(%PDF|<[!?a-zA-Z])", sample):
+    if _NOT_TEXT.match(sample) or len(re.findall("[\x01-\x08]", sample[:4096])) > len(sample[:4096]) / 100:
         raise NoTableError(
             "this is not a table (a web page or a PDF, perhaps). Save the data as CSV, xlsx, ods, Parquet or JSON."
         )
@@ -84,13 +84,15 @@ def _find_separator(sample: str) -> str:
         return 2 * values + len(alike)
 
     best = max(_SEPARATORS, key=merit)
-    # No separator at all: a lone column, which may hold 1,234 or 1 March 2020.
     lines = [line.strip(' "') for line in sample.splitlines()[:200] if line.strip()]
+    if best == " " and all(line.count(",") == lines[0].count(",") > 0 for line in lines[:-1]):
+        best = ","  # the header has it too, so it is no decimal comma
+    # No separator at all: a lone column, which may hold 1,234 or 1 March 2020.
     rest = lines[1:]
-    dates = sum(map(looks_like_date, rest))
+    spelled = 2 * sum(map(looks_like_date, rest)) > len(rest) and ("," not in lines[0] or looks_like_date(lines[0]))
     grouped = sum(bool(re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})*|0", line)) for line in rest)
-    uncut = bool(lines) and (best not in lines[0] or best == " ")
-    lone = merit(best) <= 0 or (uncut and (2 * dates > len(rest) or grouped == len(rest)))
+    uncut = bool(rest) and (best not in lines[0] or best == " ")
+    lone = merit(best) <= 0 or (uncut and grouped == len(rest)) or (best in ", " and spelled)
     return "\x1f" if lone or (best == " " and merit("\x1f") > merit(best)) else best
 
 
@@ -137,6 +139,8 @@ def _refuse_swallowed_rows(table: Table, separator: str, width: int) -> None:
     """A stray quote makes one cell of all the rows up to the next, and their counts would be lost."""
     whole_row = rf"[\r\n]([^\r\n{separator}]*[{separator}]){{{min(width - 1, 50)}}}"
     for column in table.columns:
+        if not re.search(b"[\r\n]", column.texts.buffers()[2] or b""):
+            continue
         swallowed = pc.match_substring_regex(column.texts, whole_row).to_numpy(zero_copy_only=False)
         for code in np.flatnonzero(swallowed)[:100]:
             cells = re.split(rf"[\r\n{separator}]", column.texts[code].as_py()[:10_000])[1:]

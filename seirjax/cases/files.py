@@ -30,7 +30,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 # The sheets of a workbook or the files of an archive, each parsed only when called. Any other source has one.
 Sheets: TypeAlias = dict[str, Callable[[], Table]]
 
-_STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 _SMALLER = "Keep only the rows and columns that you need."
 

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from seirjax.cases.columns import Column
-from seirjax.cases.layout import Layout
-from seirjax.cases.numbers import is_numeric
+from seirjax.cases.layout import HEADERS, Layout
 from seirjax.cases.text import flags, quoted
 from seirjax.cases.words import MEASURES, is_total, meanings, says_only
 from seirjax.errors import InputError, Notice
@@ -78,8 +77,8 @@ def _find_keys(layout: Layout, rows: np.ndarray, days: np.ndarray) -> list[Colum
         return [c for c in columns if says_only(c.name, "place") and "place" in c.means and sizes[c] <= len(rows) / 2][
             :1
         ]
-    labels = [column for column in columns if not is_numeric(column) or column.means & {"id", "place", "person"}]
-    labels.sort(key=lambda c: (sizes[c], is_numeric(c), "id" in c.means, "place" not in c.means))
+    labels = [column for column in columns if not column.numeric or column.means & {"id", "place", "person"}]
+    labels.sort(key=lambda c: (sizes[c], c.numeric, "id" in c.means, "place" not in c.means))
     crowd = np.bincount(days).max()
     steady = [column for column in labels if sizes[column] <= 2 * crowd and "note" not in column.means]
     numbered = [
@@ -103,7 +102,7 @@ def _find_keys(layout: Layout, rows: np.ndarray, days: np.ndarray) -> list[Colum
 
 def _could_label(column: Column) -> bool:
     measured = column.means & {"count", "derived", "population", *MEASURES} or says_only(column.name, "coordinate")
-    return not (measured and is_numeric(column))
+    return not (measured and column.numeric)
 
 
 def _values(column: Column, rows: np.ndarray) -> list[str]:
@@ -111,11 +110,11 @@ def _values(column: Column, rows: np.ndarray) -> list[str]:
 
 
 def _choices(reports: Reports, keys: list[Column]) -> str:
-    """The --where options that pick one group: that of a total or of empty cells if there is one."""
+    """The --where options that pick one group: that of a total, of cases or of empty cells if there is one."""
     rows, chosen = reports.rows, []
     for key in keys:
         values = _values(key, rows)
-        value = max(values, key=lambda text: (is_total(text), "cases" in meanings(text), not text))
+        value = max(values, key=lambda text: (is_total(text), says_only(text, "cases") and bool(text), not text))
         chosen += [f"{key.name}={value}"] * (len(values) > 1)
         rows = rows[key.codes[rows] == key.texts.index(value).as_py()]
     return flags("where", chosen)
@@ -136,21 +135,23 @@ def refuse_groups(layout: Layout, reports: Reports, line_list: bool) -> None:
     )
     if crowds.max() == 1:
         found = f"its rows are for several values of {names}"
-    remedy = "" if _why_not_to_add(layout, reports) else ", or add them up with --sum"
+    rivals = any("source" in key.means for key in keys)
+    remedy = "" if rivals or _why_not_to_add(layout, reports) else ", or add them up with --sum"
     raise InputError(
         f"{found} ({quoted(*_values(keys[0], reports.rows))}). Choose one with {_choices(reports, keys)}{remedy}."
         + " If each row is one case, give --kind line_list." * line_list
     )
 
 
+def _is_measure(label: str) -> bool:
+    return says_only(label, *MEASURES, "count", "derived")
+
+
 def mixes_measures(column: Column, rows: np.ndarray) -> bool:
     """Whether a column's labels are such as "cases" and "deaths", or "new" and "cumulative"."""
-    found = [meanings(value) for value in _values(column, rows)[:50] if says_only(value, *MEASURES, "count", "derived")]
-    sorts = {
-        means & {"deaths", "other", "cumulative", "new", "prevalence", "derived"}
-        for means in found
-        if means - {"total"}
-    }
+    found = [meanings(value) for value in _values(column, rows)[:50] if len(value) > 2 and _is_measure(value)]
+    telling = {"deaths", "other", "cumulative", "new", "prevalence", "derived"}
+    sorts = {means & telling for means in found if means - {"total"}}
     return len(sorts) > 1
 
 
@@ -158,7 +159,7 @@ def _why_not_to_add(layout: Layout, reports: Reports) -> tuple[Column, str] | No
     for column in layout.table.columns:
         if column in reports.keys and mixes_measures(column, reports.rows):
             return column, "count different things"
-        if "level" in column.means and not is_numeric(column) and np.ptp(column.codes[reports.rows]):
+        if "level" in column.means and not column.numeric and np.ptp(column.codes[reports.rows]):
             values = _values(column, reports.rows)
             if sum("place" in meanings(value) for value in values) > 1:
                 return column, "are parts of one another"
@@ -175,7 +176,7 @@ def parts_to_add(layout: Layout, reports: Reports, counts: np.ndarray) -> tuple[
         )
     kept, left_out, warnings = np.ones(len(counts), bool), [], []
     for column in layout.table.columns:
-        if column not in reports.keys and is_numeric(column):
+        if column not in reports.keys and column.numeric:
             continue
         codes = column.codes[reports.rows]
         present = pd.unique(codes[kept])
@@ -252,7 +253,7 @@ def _compare_with_total(
         return []
     ratio = added[stated != 0].sum() / stated.sum()
     label = column.cell(reports.rows[whole][0])
-    choose = flags("count-column", [label]) if column.name == "header" else flags("where", [f"{column.name}={label}"])
+    choose = flags("count-column", [label]) if column.name == HEADERS else flags("where", [f"{column.name}={label}"])
     if ratio > 1.25 and len(np.unique(reports.days[whole])) > 1:
         raise InputError(
             f"the groups add up to {ratio:.1f} times {quoted(label)}, so some are parts of others. Read the total with {choose}."

@@ -1,20 +1,22 @@
 """The shape of a table: where its dates are. Every shape comes out long, with a date for each row."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from seirjax.cases.columns import Column, cell_text
-from seirjax.cases.dates import Days, looks_like_date, parse_days
-from seirjax.cases.numbers import is_numeric, parse_numbers
+from seirjax.cases.columns import Column, cell_text, matches
+from seirjax.cases.dates import Days, lacks_year, looks_like_date, parse_days
+from seirjax.cases.numbers import parse_numbers
 from seirjax.cases.options import Options
 from seirjax.cases.table import NoTableError, Table
 from seirjax.cases.text import flags, fold, printable, quoted
 from seirjax.cases.words import MEASURES, is_total, says_only
 from seirjax.errors import InputError, suggest
+
+HEADERS = "the columns"  # the name of the column that holds the headers of stacked columns
 
 
 @dataclass(eq=False)
@@ -41,6 +43,7 @@ def find_layout(table: Table, options: Options) -> Layout:
     """`table` in long form."""
     if not options.date_column and len(dated := _dated_columns(table, options)) > 1:
         return _from_wide(table, dated, options)
+    table = replace(table, columns=list(map(_without_unit, table.columns)))
     date, days = _find_dates(table, options)
     if np.isnan(days.values).all():
         example = (date.sample or [""])[0]
@@ -88,12 +91,20 @@ def melt(table: Table, rows: np.ndarray, stacked: list[Column]) -> tuple[Table, 
     offsets = np.cumsum([0, *(len(part.texts) for part in parts)]).tolist()
     codes = np.concatenate([part.codes + offset for part, offset in zip(parts, offsets, strict=False)])
     cells = Column("", codes, pa.concat_arrays([part.texts for part in parts]))
-    names = Column.from_values([column.name for column in stacked], "header")
+    names = Column.from_values([column.name for column in stacked], HEADERS)
     names.codes = np.repeat(names.codes, len(rows))
     gone = set(stacked)
     rest = [column.take(rows) for column in table.columns if column not in gone]
     rest = [Column(column.name, np.tile(column.codes, len(stacked)), column.texts) for column in rest]
     return replace(table, columns=rest, lines=np.tile(table.lines[rows], len(stacked))), names, cells
+
+
+def _without_unit(column: Column) -> Column:
+    """A column of "Day 1" or "W1" as plain numbers."""
+    unit = r"^\pL{1,8}\.? ?(\d{1,3})$"
+    if not column.means & {"day", "week"} or not matches(column.texts, unit)[column.codes].mean() > 0.5:
+        return column
+    return replace(column, texts=pc.replace_substring_regex(column.texts, unit, r"\1"))
 
 
 def _header_date(name: str) -> str:
@@ -115,7 +126,7 @@ def _dated_columns(table: Table, options: Options) -> list[Column]:
 def _from_wide(table: Table, dated: list[Column], options: Options) -> Layout:
     between = table.columns[table.columns.index(dated[0]) : table.columns.index(dated[-1])]
     for column in set(between) - set(dated):
-        if is_numeric(column) and not is_total(column.name):
+        if column.numeric and not is_total(column.name):
             raise InputError(f"the header {quoted(column.name)} stands among dates and is not one. Correct it.")
     labels = sorted(set(table.columns) - set(dated), key=table.columns.index)
     rows = select_rows(replace(table, columns=labels), options)
@@ -134,9 +145,7 @@ def _from_wide(table: Table, dated: list[Column], options: Options) -> Layout:
 
 def _holds_dates(column: Column, options: Options) -> bool:
     sample = column.sample
-    if not sample or (
-        is_numeric(column) and column.means & {"population", "id", *MEASURES} and "date" not in column.means
-    ):
+    if not sample or (column.numeric and column.means & {"population", "id", *MEASURES} and "date" not in column.means):
         return False
     if options.date_format and np.isfinite(parse_days(Column.from_values(sample), options.date_format).values).any():
         return True
@@ -146,7 +155,7 @@ def _holds_dates(column: Column, options: Options) -> bool:
 def _find_dates(table: Table, options: Options) -> tuple[Column, Days]:
     if options.date_column:
         date = table.column(options.date_column, "--date-column")
-        if "week" in date.means and is_numeric(date) and (joined := _join_parts(table, ("year", "week"))):
+        if "week" in date.means and date.numeric and (joined := _join_parts(table, ("year", "week"))):
             date = joined
         return date, parse_days(date, options.date_format)
     joined = _join_parts(table, ("year", "month", "day")) or _join_parts(table, ("year", "week"))
@@ -183,8 +192,9 @@ def _choose_date(columns: list[Column], options: Options) -> Column:
     daily = {column for column, is_daily in distinct.values() if is_daily}
     preferences = (
         lambda column: len(set(column.sample)) > 1,  # not the day of the download
+        lambda column: not lacks_year(column),
         lambda column: column in daily,
-        lambda column: says_only(column.name, "date", "day"),
+        lambda column: column.means in ({"date"}, {"day"}) and len(column.name) <= 5,  # plain "date"
         lambda column: "end" in column.means and len(columns) == 2 and any("start" in c.means for c in columns),
     )
     for preferred in preferences:
@@ -202,7 +212,7 @@ def _join_parts(table: Table, parts: tuple[str, ...]) -> Column | None:
     columns: list[Column] = []
     for part in parts:
         named = (c for c in table.columns if part in c.means and says_only(c.name, part, "id", "count", "calendar"))
-        if not (column := next((c for c in named if c not in columns and (part == "month" or is_numeric(c))), None)):
+        if not (column := next((c for c in named if c not in columns and (part == "month" or c.numeric)), None)):
             return None
         columns.append(column)
     sizes = [len(column.texts) for column in columns]
@@ -216,7 +226,7 @@ def _join_parts(table: Table, parts: tuple[str, ...]) -> Column | None:
 
 def _numbered_days(table: Table, options: Options) -> Column | None:
     """The column of serials or day numbers, if there is one."""
-    numeric = [column for column in table.columns if is_numeric(column)]
+    numeric = [column for column in table.columns if column.numeric]
     if len(table.columns) == 1 and options.kind != "line_list":
         return None
     free = [column for column in numeric if fold(column.name) != fold(options.count_column or "")]
@@ -238,18 +248,15 @@ def _numbered_days(table: Table, options: Options) -> Column | None:
 
 
 def _refuse_restarts(date: Column, days: Days) -> None:
-    numbers = days.values[date.codes]
-    steps = np.diff(numbers)
-    restarts = np.flatnonzero(steps < 0)
-    if days.dated or len(restarts) != 1 or len(np.unique(numbers)) < len(numbers):
-        return
-    with suppress(ValueError):
-        before, after = (float(date.cell(restarts[0] + k)) for k in (0, 1))
-        if after == 1 and before >= 28:
-            raise NoTableError(
-                f"{quoted(date.name)} starts again at 1 after {before:.0f}, so it is not a count of days or weeks. "
-                "Give full dates, or add columns for the year and month."
-            )
+    numbers = days.values[date.codes] / (7 if "week" in date.means else 1)
+    restarts = np.flatnonzero((numbers[1:] == 1) & (numbers[:-1] >= 28))
+    # Groups one under another also start again, but then from where the first one started.
+    in_order = len(restarts) and numbers[0] > 1 and (np.diff(numbers[: restarts[0] + 1]) >= 0).all()
+    if not days.dated and in_order and (numbers[0] > 7 or len(np.unique(numbers)) == len(numbers)):
+        raise NoTableError(
+            f"{quoted(date.name)} starts again at 1 after {numbers[restarts[0]]:.0f}, so it is not a count of "
+            "days or weeks. Give full dates, or add columns for the year and month."
+        )
 
 
 def _count_rows(table: Table) -> tuple[Column, Days]:
@@ -257,7 +264,7 @@ def _count_rows(table: Table) -> tuple[Column, Days]:
     for column in table.columns:
         steps = np.diff(parse_numbers(column).values[column.codes])
         spaced = len(table.columns) > 1 and len(steps) > 1 and steps[0] != 1 and (steps == steps[0]).all() and steps[0]
-        if not is_numeric(column) or column.means & {"month", "year", "person", "population"} or spaced:
+        if not column.numeric or column.means & {"month", "year", "person", "population"} or spaced:
             raise NoTableError(
                 f"no column holds dates. The columns are {quoted(*(column.name for column in table.columns))}. "
                 "Name the one with --date-column, and say how they are written with --date-format."
@@ -266,4 +273,5 @@ def _count_rows(table: Table) -> tuple[Column, Days]:
     # Empty lines in a lone column are days without a report, unless every other line is empty.
     days = lines // max(np.gcd.reduce(lines), 1) if len(table.columns) == 1 else np.arange(len(lines))
     date = Column("", np.arange(len(days)), pa.array(days).cast(pa.string()))
-    return date, Days(days.astype(float), "no dates, so a day to a row", dated=False)
+    style = "no dates, so a day to a row" + ", empty ones too" * bool(days[-1] >= len(days))
+    return date, Days(days.astype(float), style, dated=False)

@@ -1,6 +1,5 @@
 """Numbers as people write them: 1234, 1 234, 1,234, 1.234,5 and 1.2e3."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ import pyarrow.compute as pc
 
 from seirjax.cases.columns import Column, matches
 
-_NUMBER = re.compile(r"""(="|')?[-+−–]?(\d[\d.,'’ \xa0\u202f\u2009]*|[.,]\d+)([eE][-+]?\d+)?"?\s*[*†%]*""")
 _TIDYING = {
     r"""^(="|'|\+)|"$|\s*[*†]+$""": "",  # a spreadsheet's marks for text, and footnotes
     "^[−–]": "-",
@@ -24,16 +22,6 @@ class Numbers(NamedTuple):
     values: np.ndarray
     doubtful: str = ""  # a text such as 1.234, where the column could not show what its mark is
     guessed: str = ""  # the same, where it was taken for thousands on good grounds short of proof
-
-
-def looks_like_number(text: str) -> bool:
-    """Whether `text` could be a number, under some convention."""
-    return bool(_NUMBER.fullmatch(text))
-
-
-def is_numeric(column: Column) -> bool:
-    """Whether at least half of a column's values are numbers."""
-    return 2 * sum(map(looks_like_number, column.sample)) >= max(len(column.sample), 1)
 
 
 def parse_numbers(column: Column, usual_decimal: str = "") -> Numbers:

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from seirjax.cases.numbers import is_numeric, parse_numbers
+from seirjax.cases.numbers import parse_numbers
 from seirjax.cases.table import NoTableError, Table
 from seirjax.cases.text import quoted
 from seirjax.errors import InputError
@@ -12,7 +12,7 @@ from seirjax.errors import InputError
 
 def find_populations(table: Table) -> dict[str, float]:
     """Each row's population, under each of its labels that means that row alone."""
-    numeric = [column for column in table.columns if is_numeric(column)]
+    numeric = [column for column in table.columns if column.numeric]
     named = [column for column in numeric if "population" in column.means and "derived" not in column.means]
     candidates = named or [column for column in numeric if not column.means & {"id", "coordinate", "year"}]
     labels = [

@@ -13,7 +13,7 @@ from seirjax.cases.columns import Column
 from seirjax.cases.counts import Counts, find_counts, region_columns
 from seirjax.cases.files import Source, open_sheets, source_name
 from seirjax.cases.groups import find_reports, mixes_measures
-from seirjax.cases.layout import Layout, find_layout, melt
+from seirjax.cases.layout import HEADERS, Layout, find_layout, melt
 from seirjax.cases.options import Day, Options
 from seirjax.cases.populations import find_populations
 from seirjax.cases.table import NoTableError, Table, find_table
@@ -85,7 +85,7 @@ def read_groups(source: Source, by: str, **options: Any) -> dict[str, pd.DataFra
             labels = layout.table.column(by, "--by")
         except InputError:
             columns = region_columns(layout)
-            if not columns or find_reports(layout, layout.rows).keys:
+            if not columns:
                 raise
             layout = _stack(layout, columns)
             labels = layout.table.columns[-1]
@@ -95,7 +95,7 @@ def read_groups(source: Source, by: str, **options: Any) -> dict[str, pd.DataFra
     for name, rows in _split(labels, layout.rows).items():
         if not name and np.isnan(layout.days_of(rows)).all():
             continue
-        own = replace(chosen, where={**(chosen.where or {}), labels.name: name}) if labels.name != "header" else chosen
+        own = replace(chosen, where={**(chosen.where or {}), labels.name: name}) if labels.name != HEADERS else chosen
         try:
             with _naming(source, name):
                 cases = found[name] = _read_rows(layout, rows, own, counts)

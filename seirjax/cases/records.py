@@ -64,6 +64,8 @@ def read_json(text: str) -> Table:
         flat = [_flatten(record) if isinstance(record, dict) else {"count": record} for record in records]
     except json.JSONDecodeError as error:
         raise InputError(f"the JSON is broken at line {error.lineno}, column {error.colno}: {error.msg}.") from None
+    except InputError:
+        raise
     except (RecursionError, ValueError):
         raise InputError(
             "this JSON is no table. It should be a list of records, each with a date and a count."
@@ -104,6 +106,7 @@ def _records(node: Any) -> list[Any]:
         ]
     if nested and all(isinstance(value, list) and not isinstance(value[0], dict | list) for value in nested.values()):
         return [dict(zip(nested, row, strict=True)) for row in zip(*nested.values(), strict=True)]
+    nested.pop("schema", None)  # it describes the columns
     parts = {key: rows for key, value in nested.items() if (rows := _records(value))}
     if not parts:
         return []

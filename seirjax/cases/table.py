@@ -8,9 +8,8 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from seirjax.cases.columns import Column
+from seirjax.cases.columns import Column, looks_like_number, matches
 from seirjax.cases.dates import looks_like_date
-from seirjax.cases.numbers import looks_like_number
 from seirjax.cases.text import fold, printable, quoted
 from seirjax.cases.words import MISSING, meanings, split_words
 from seirjax.errors import InputError, suggest
@@ -64,12 +63,20 @@ def find_table(grid: Table) -> Table:
     if grid.named:
         return grid
     kept = np.flatnonzero(filled)
+    if (
+        len(kept) == 1
+        and len(grid.columns) > 3
+        and all(_sort_of(c.cell(kept[0])) in ("number", "") for c in grid.columns)
+    ):
+        counts = Column.from_values((column.cell(kept[0]) for column in grid.columns), "column 1")  # all on one line
+        return Table([counts], np.arange(1, len(grid.columns) + 1), named=True)
     ends = grid.columns if len(grid.columns) <= 80 else grid.columns[:60] + grid.columns[-20:]
     head, tail = _rows(ends, kept[:_MARGIN]), _rows(ends, kept[-_MARGIN:])
     header, first = _find_header(head)
     names = [""] * len(grid.columns) if header is None else _names(_rows(grid.columns, kept[: header + 1][-2:]))
     notes = next((k for k, row in enumerate(reversed(tail)) if _could_be_data(row)), 0)
     body = kept[first : len(kept) - notes]
+    body = body[~matches(grid.columns[0].texts, "# .*|#")[grid.columns[0].codes[body]]]
     if not len(body):
         raise NoTableError(f"there are no rows under the header {quoted(*filter(None, names))}.")
     overlong = np.empty(0, int)
@@ -137,6 +144,7 @@ def _find_header(head: list[tuple[str, ...]]) -> tuple[int | None, int]:
     titles = [k for k in range(start) if not is_data[k]]
     able = [k for k in titles if any(head[k][1:]) or lone_column or len(head[k]) == 1]
     if able and False in agree[header := max(able, key=merit)]:
+        header = head.index(head[header])  # it may be repeated, where files were joined
         # Units, or a second language, may stand between the header and the data.
         return header, next((k for k in range(header + 1, start) if any(agree[k])), start)
     if start < len(head) and _is_numbered_header(head[start]):
@@ -145,10 +153,12 @@ def _find_header(head: list[tuple[str, ...]]) -> tuple[int | None, int]:
 
 
 def _is_numbered_header(row: tuple[str, ...]) -> bool:
-    """Whether a row is a label and then evenly spaced whole numbers: days or serials, one to a column."""
-    days = [int(cell) for cell in row if cell.isdecimal() and len(cell) < 9]
-    labelled = not row[0] or bool(meanings(row[0]))
-    return labelled and len(days) > 2 and {b - a for a, b in pairwise(days)} in ({1}, {7})
+    """Whether a row is a label and then days, one to a column: evenly spaced numbers, or nearby serials."""
+    days = sorted(int(cell) for cell in row if cell.isdecimal() and len(cell) < 9)
+    steps = {later - earlier for earlier, later in pairwise(days)}
+    if len(days) < 3 or (row[0] and not meanings(row[0])):
+        return False
+    return steps in ({1}, {7}) or (days[0] > 25_000 and days[-1] < 60_000 and steps <= set(range(1, 32)))
 
 
 def _names(rows: list[tuple[str, ...]]) -> list[str]:

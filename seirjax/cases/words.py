@@ -52,7 +52,7 @@ _VOCABULARY = {
         change variazione zuwachs taglich* taeglich* quotidien* diari* giornalier* dagelijk* denni новы* νεα""",
     "prevalence": "prevalen* active activ* actif* aktiv* attiv* actie* current* attual* aktuell* bed bedridden alites",
     "count": """count counts value values n nb num number numbers nombre numero anzahl* antal* aantal* liczba pocet valeur
-        valor valore wert freq frequency i y obs observed число""",
+        valor valore wert freq frequency obs observed число""",
     "filler": "of de di der des du the by lab laboratory covid covid# 19 corona sars cov 2 people persons",
 }
 _PATTERNS = {
@@ -71,8 +71,44 @@ MEASURES = frozenset({"cases", "deaths", "other", "cumulative", "total", "new", 
 
 # Cells that stand for "no value". Labels are not subject to these: NA is also Namibia.
 MISSING = frozenset(
-    "|na|n/a|n.a.|n.a|nan|nat|<na>|null|none|nd|n.d.|n/d|nr|nc|k.a.|s/d|missing|unknown|no data|not reported"
-    "|not available|#n/a|#nv|#n/d|\\n|-|--|–|—|.|..|...|…|:|?".split("|")
+    [
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nan",
+        "nat",
+        "<na>",
+        "null",
+        "none",
+        "nd",
+        "n.d.",
+        "n/d",
+        "nr",
+        "nc",
+        "k.a.",
+        "s/d",
+        "missing",
+        "unknown",
+        "no data",
+        "not reported",
+        "not available",
+        "#n/a",
+        "#nv",
+        "#n/d",
+        "\\n",
+        "-",
+        "--",
+        "–",
+        "—",
+        ".",
+        "..",
+        "...",
+        "…",
+        ":",
+        "?",
+    ]
 )
 
 

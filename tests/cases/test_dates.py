@@ -1,0 +1,137 @@
+import datetime
+
+import pytest
+
+from seirjax.errors import InputError
+
+
+def dated(dates, header="date"):
+    return f"{header};new\n" + "".join(f"{date};{count}\n" for count, date in enumerate(dates, 1))
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("2020-03-02", "2020-03-15"),
+        ("2020-03-02T23:30:00-05:00", "2020-03-15T00:30:00.000Z"),
+        ("2020/03/02 00:00:00+00", "2020/3/15 10:00 CET"),
+        ("02/03/2020", "15/03/2020"),
+        ("3/2/20 5:00 PM", "3/15/20 9:00 AM"),
+        ("2.3.20", "15.3.20"),
+        ("2. 3. 2020", "15. 3. 2020"),
+        ("2020. 03. 02.", "2020. 03. 15."),
+        ("20-03-02", "20-03-15"),
+        ("02-Mar-20", "15MAR2020"),
+        ("Monday, March 2nd, 2020", "Sun Mar 15 2020"),
+        ("2. März 2020", "15 de marzo de 2020"),
+        ("lundi 2 mars 2020", "15 maart 2020"),
+        ("2020年3月2日", "2020年3月15日"),
+        ("20200302", "20200315"),
+        ("43892", "43905.75"),
+        ("1583107200", "1584230400"),
+        ("1583107200000", "1584230400000"),
+        ("2020-W10-1", "2020W11"),
+        ("2020-03-02", "15/03/2020"),
+    ],
+)
+def test_each_way_to_write_a_date_gives_the_same_day(totals, dates):
+    assert totals(dated(dates)) == {"2020-03-02": 1, "2020-03-15": 3}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        dated(["2020-W53", "2021-W01"]),
+        dated(["2020-53", "2021-01"]),
+        dated(["KW 53/2020", "KW 1/2021"]),
+        dated(["202053", "202101"], "yearweek"),
+        dated(["2020;53", "2021;1"], "Jahr;Meldewoche"),
+        dated(["2021;1;3", "2021;1;10"], "year;month;day"),
+        dated(["2021;Jan;3", "2021;Jan;10"], "year;month;day"),
+        dated(["03/01/2021;3;1;2021", "10/01/2021;10;1;2021"], "dateRep;day;month;year"),
+        dated(["2020-12-28;2021-01-03", "2021-01-04;2021-01-10"], "start date;end date"),
+        dated(["2021-02-01;2021-01-03", "2021-02-01;2021-01-10"], "Date_of_report;Date_of_publication"),
+    ],
+)
+def test_weeks_end_on_sunday_and_dates_are_put_together(totals, text):
+    sunday = datetime.date.fromisocalendar(2020, 53, 7)
+    assert totals(text) == {str(sunday): 1, "2021-01-10": 3}
+
+
+@pytest.mark.parametrize(
+    ("dates", "formats"),
+    [
+        (["01/03/2020", "02/03/2020"], {"%d/%m/%Y": "2020-03-02", "%m/%d/%Y": "2020-02-03"}),
+        (["1.3.20", "2.3.20"], {"%d.%m.%y": "2020-03-02", "%m.%d.%y": "2020-02-03"}),
+        (["2020-01", "2020-02"], {"%G-%V": "2020-01-12", "%Y-%m": "2020-02-29"}),
+    ],
+)
+def test_two_readings_are_refused_and_each_offered_format_works(totals, dates, formats):
+    with pytest.raises(InputError) as refusal:
+        totals(dated(dates))
+    for date_format, last in formats.items():
+        assert f"--date-format {date_format}" in str(refusal.value)
+        assert list(totals(dated(dates), date_format=date_format))[-1] == last
+
+
+def test_day_against_month_is_settled_by_rows_that_were_not_chosen(totals):
+    text = "date,region,new\n01/03/2020,A,1\n02/03/2020,A,2\n13/03/2020,B,9\n"
+    assert totals(text, where={"region": "A"}) == {"2020-03-01": 1, "2020-03-02": 3}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (dated(["13/03/2020", "14/03/2020", "03/15/2020"]), 'line 4 has "03/15/2020"'),
+        (dated(["1-Mar", "2-Mar"]), "no year"),
+        (dated(["2020-01-03", "2020-02-03", "13/03/2020"]), "swapped"),
+        (dated([30, 31, 1, 2], "day"), "starts again"),
+        (dated(["2020-03-01;2020-03-04", "2020-03-02;2020-03-07"], "onset;report"), "--date-column onset"),
+        (dated(["spring", "summer"], "when"), "no column holds dates"),
+        (dated([0, 7, 14], "x"), "no column holds dates"),
+    ],
+)
+def test_doubtful_dates_are_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "days"),
+    [
+        (dated([3, 4, 9], "day"), [3, 4, 9]),
+        (dated([1, 2, 3], "week"), [7, 14, 21]),
+        ("new\n1\n2\n3\n", [0, 1, 2]),
+        ("1\n2\n\n3\n", [0, 1, 3]),
+        ("0 1\n5 2\n10 3\n", [0, 5, 10]),
+    ],
+)
+def test_day_numbers_give_an_integer_index(read, text, days):
+    cases = read(text, kind="new")
+    assert cases.index.dtype.kind == "i"
+    assert cases["cumulative"].to_dict() == dict(zip(days, [1, 3, 6], strict=True))
+
+
+def test_counts_all_on_one_line_are_a_day_each(read):
+    assert read("4,1,0,6,2")["cumulative"].tolist() == [4, 5, 5, 11, 13]
+
+
+def test_start_and_end_are_inclusive_and_keep_the_running_total(read):
+    text = dated(["2020-03-01", "2020-03-02", "2020-03-03", "2020-03-04"])
+    cases = read(text, start=datetime.date(2020, 3, 2), end="2020-03-03")
+    assert cases.to_numpy().tolist() == [[2, 3], [3, 6]]
+    assert read(dated([1, 2, 3], "day"), start="2", end=2).to_numpy().tolist() == [[2, 3]]
+
+
+@pytest.mark.parametrize(
+    ("window", "message"),
+    [
+        ({"start": "2021-01-01"}, "run from 2020-03-01 to 2020-03-02"),
+        ({"start": "01/03/2020"}, "year-month-day"),
+        ({"end": 5}, "year-month-day"),
+        ({"start": "2020-03-02", "end": "2020-03-01"}, "after"),
+    ],
+)
+def test_a_bad_window_is_explained(read, window, message):
+    with pytest.raises(InputError, match=message):
+        read(dated(["2020-03-01", "2020-03-02"]), **window)
