@@ -15,6 +15,7 @@ from seirjax.dynamics.equations import total
 from seirjax.dynamics.model import Model
 from seirjax.dynamics.simulate import final_size, size_from
 from seirjax.errors import ComputationError, InputError
+from seirjax.inference.compiling import kernel
 from seirjax.inference.course import solve
 from seirjax.inference.observation import Reports
 from seirjax.inference.prior_draws import PriorTable, tabulate_priors
@@ -69,7 +70,7 @@ def _audited_numbers(states: Any) -> jax.Array:
     return jnp.stack([states.R, total(states.I), total(states.E) + 0 * states.R, states.S])
 
 
-@jax.jit
+@kernel()
 @functools.partial(jax.vmap, in_axes=(None, None, 0))
 def _describe(problem: Problem, last_report: int, z: jax.Array) -> Any:
     values, log_jacobian = problem.constrain(z)
@@ -91,20 +92,20 @@ def _describe(problem: Problem, last_report: int, z: jax.Array) -> Any:
     )  # fmt: skip
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@kernel(1)
 @functools.partial(jax.vmap, in_axes=(0, None))
 def _reference(model: Model, days: int) -> jax.Array:
     return _audited_numbers(solve(model, days, None))
 
 
-@jax.jit
+@kernel()
 @functools.partial(jax.vmap, in_axes=(None, 0))
 def _fastest_rate(problem: Problem, z: jax.Array) -> jax.Array:
     model = problem.structure.model(problem.constrain(z)[0])
     return jnp.where(model.is_possible(), fixed.fastest_rate(model), jnp.nan)
 
 
-_final_sizes = jax.jit(jax.vmap(final_size))
+_final_sizes = kernel()(jax.vmap(final_size))
 
 
 @dataclasses.dataclass(frozen=True)

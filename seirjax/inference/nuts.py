@@ -11,6 +11,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from seirjax.inference.anneal import Cloud
+from seirjax.inference.compiling import kernel
 from seirjax.inference.problem import Problem
 from seirjax.runtime.progress import Progress
 from seirjax.study.settings import Sampler
@@ -46,12 +47,12 @@ class _Target(NamedTuple):
         return begin(unscored, warmup, step_size=0.1, trajectory_length=None, rng_key=key, **options), step
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@kernel(2)
 def _begin(target: _Target, starts: tuple[Any, Any], warmup: int) -> Any:
     return jax.vmap(lambda x, key: target.start(x, key, warmup)[0])(*starts)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
+@kernel(2, 3)
 def _advance(target: _Target, states: Any, warmup: int, mesh: Mesh) -> Any:
     def chain(target: _Target, state: Any) -> Any:
         _, step = target.start(state.z, state.rng_key, warmup)
@@ -89,7 +90,8 @@ def run_chains(
     target = _Target(problem, cloud.z.mean(0), np.linalg.cholesky(cloud.covariance), sampler.target_accept)
     starts = np.linalg.solve(target.root, (rng.choice(cloud.z, sampler.chains, replace=False) - target.centre).T).T
     keys = rng.integers(2**32, size=(sampler.chains, 2), dtype=np.uint32)
-    states = jax.device_put(_begin(target, (starts, keys), sampler.warmup), NamedSharding(mesh, PartitionSpec("chain")))
+    states = jax.device_get(_begin(target, (starts, keys), sampler.warmup))
+    states = jax.device_put(states, NamedSharding(mesh, PartitionSpec("chain")))
     target = jax.device_put(target, NamedSharding(mesh, PartitionSpec()))
 
     blocks, total = [], sampler.warmup + sampler.draws

@@ -4,6 +4,7 @@ Reports are a chain of small steps: take a daily flow of the epidemic, delay it,
 add it up between reports. Everything stays on one axis of days, so data of one length share one compile.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln
 
 from seirjax.inference.course import Course
 from seirjax.inference.delays import delay_weights, delayed
@@ -24,6 +24,22 @@ LEAST_EXPECTED = 1e-30
 GREATEST_DISPERSION = 1e8
 
 
+def log_gamma(x: Any) -> Array:
+    """ln Γ(x) for x > 0, to 1e-11, by Stirling's series at x + 6.
+
+    XLA's own, with its derivative, also covers negative x and is ten times the code to compile.
+
+    >>> round(float(jnp.exp(log_gamma(5.0))), 8)
+    24.0
+    """
+    y = x + 6
+    u = 1 / y
+    v = u * u
+    series = u * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v * (1 / 1680 - v / 1188))))
+    shift = jnp.log((x * u) * (1 - 5 * u) * (1 - 4 * u) * (1 - 3 * u) * (1 - 2 * u) * (1 - u))
+    return (x - 0.5) * jnp.log(y) - y + math.log(2 * math.pi) / 2 + series - shift
+
+
 class Reports(eqx.Module):
     """One series of counts. The arrays have an entry for each day from 0."""
 
@@ -31,6 +47,7 @@ class Reports(eqx.Module):
     likelihood: str = eqx.field(static=True)
     changes: tuple[str, ...] = eqx.field(static=True)  # of the reported fraction
     count: Any
+    log_factorial: Any  # of the count
     seen: Any  # whether a report ends on this day
     carried: Any  # whether the day before belongs to the same report; None if every report covers one day
     weekday: Any  # one-hot, or None without weekday effects
@@ -61,10 +78,12 @@ class Reports(eqx.Module):
         if self.likelihood == "log_cumulative":
             each = -0.5 * (jnp.log(mean) - jnp.log(jnp.where(self.seen, y, 1.0))) ** 2
         elif self.likelihood == "poisson":
-            each = y * jnp.log(mean) - mean - gammaln(y + 1)
+            each = y * jnp.log(mean) - mean - self.log_factorial
         else:
             k = 1 / (1 / values[dispersion_name(self.kind)] + 1 / GREATEST_DISPERSION)
-            each = gammaln(y + k) - gammaln(k) - gammaln(y + 1) - k * jnp.log1p(mean / k) - y * jnp.log1p(k / mean)
+            each = (
+                log_gamma(y + k) - log_gamma(k) - self.log_factorial - k * jnp.log1p(mean / k) - y * jnp.log1p(k / mean)
+            )
         return jnp.where(self.seen, each, 0.0)
 
     def _delayed(self, values: Values, flow: Array) -> Array:
@@ -93,6 +112,7 @@ class Surveys(eqx.Module):
     day: Any  # one-hot, on the axis of the course
     positive: Any
     tested: Any
+    log_ways: Any  # of choosing the positive among the tested
 
     def expected(self, values: Values, course: Course) -> Array:
         """The share expected to test positive."""
@@ -101,5 +121,4 @@ class Surveys(eqx.Module):
     def log_likelihood(self, values: Values, expected: Array) -> Array:
         """For each survey."""
         k, n = self.positive, self.tested
-        ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
-        return ways + k * jnp.log(expected) + (n - k) * jnp.log1p(-expected)
+        return self.log_ways + k * jnp.log(expected) + (n - k) * jnp.log1p(-expected)

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from seirjax.inference.compiling import kernel
 from seirjax.inference.engine import in_batches
 from seirjax.inference.problem import Problem
 
 STARTS = 32
-MOST_ITERATIONS = 300
+MOST_ITERATIONS = 400
+STALLS = 3  # steps in a row that gain less than the tolerance, after which a start has arrived
 
 
 class Descent(NamedTuple):
@@ -24,37 +26,66 @@ class Descent(NamedTuple):
     history: np.ndarray  # the loss at each iteration, then NaN
 
 
-@jax.jit
-@functools.partial(jax.vmap, in_axes=(None, None, None, 0, 0, 0))
-def _descend(problem: Problem, iterations: int, tolerance: float, start: Any, basis: Any, weights: Any) -> Any:
-    def place(x: jax.Array) -> jax.Array:
+class _Walker(NamedTuple):
+    """One start: the best point so far, and the next to try."""
+
+    x: Any
+    loss: Any
+    gradient: Any
+    memory: Any  # optax's
+    direction: Any
+    length: Any
+    stalls: Any
+    taken: Any
+    history: Any
+
+
+_LBFGS = optax.scale_by_lbfgs(memory_size=10)
+
+
+def _react(walker: _Walker, trial: Any, loss: Any, gradient: Any, tolerance: float) -> _Walker:
+    """Take the trial point if it lowers the loss enough; otherwise try a shorter step.
+
+    optax's own line searches loop inside an iteration. That compiles the gradient twice, and makes every start in a
+    batch wait for the slowest.
+    """
+    step, first = trial - walker.x, walker.taken == 0
+    good = (loss <= walker.loss + 1e-4 * (walker.gradient * step).sum()) & jnp.isfinite(loss + gradient.sum())
+    # Where the loss bends the wrong way, L-BFGS's memory would mislead: forget it, and stride downhill.
+    convex = first | ((step * (gradient - walker.gradient)).sum() > 0)
+    memory = optax.tree.where(convex, walker.memory, _LBFGS.init(trial))
+    direction, memory = _LBFGS.update(gradient, memory, trial)
+    length = jnp.where(convex, 1.0, 2 * jnp.linalg.norm(step) / (jnp.linalg.norm(direction) + 1e-300))
+    stalls = jnp.where(walker.loss - loss < tolerance, walker.stalls + 1, 0)
+    history = jnp.where(jnp.arange(walker.history.size) == walker.taken, loss, walker.history)
+    moved = _Walker(trial, loss, gradient, memory, -direction, length, stalls, walker.taken + 1, history)
+    hopeless = first | ~(-(walker.gradient * step).sum() > tolerance)
+    stayed = walker._replace(length=walker.length / 4, stalls=jnp.where(hopeless, STALLS, walker.stalls))
+    return optax.tree.where(walker.stalls < STALLS, optax.tree.where(good, moved, stayed), walker)
+
+
+@kernel()
+def _descend(problem: Problem, iterations: int, tolerance: float, starts: Any, bases: Any, weights: Any) -> Any:
+    def place(x: Any, start: Any, basis: Any) -> jax.Array:
         return start + (basis * x).sum(1)
 
-    def loss(x: jax.Array) -> jax.Array:
-        return problem.loss(place(x), weights)
+    @jax.vmap
+    def begin(start: Any) -> _Walker:
+        zero, history = jnp.zeros_like(start), jnp.full(MOST_ITERATIONS + 1, jnp.nan, start.dtype)
+        return _Walker(zero, zero[0] + jnp.inf, zero, _LBFGS.init(zero), zero, zero[0], *jnp.zeros(2, int), history)
 
-    solver = optax.lbfgs(linesearch=optax.scale_by_zoom_linesearch(12, initial_guess_strategy="one"))
+    @jax.vmap
+    def iterate(walker: _Walker, start: Any, basis: Any, weights: Any) -> _Walker:
+        trial = walker.x + walker.length * walker.direction
+        loss, gradient = jax.value_and_grad(lambda x: problem.loss(place(x, start, basis), weights))(trial)
+        return _react(walker, trial, loss, gradient, tolerance)
 
-    def step(carry: Any) -> Any:
-        k, x, value, gradient, state, stalls, history = carry
-        update, state = solver.update(gradient, state, x, value=value, grad=gradient, value_fn=loss)
-        new_value, new_gradient = optax.tree.get(state, "value"), optax.tree.get(state, "grad")
-        better = (new_value <= value) & jnp.isfinite(new_gradient).all()
-        stalls = jnp.where(better, jnp.where(value - new_value < tolerance, stalls + 1, 0), 3)
-        x, value, gradient = optax.tree.where(better, (x + update, new_value, new_gradient), (x, value, gradient))
-        return k + 1, x, value, gradient, state, stalls, jnp.where(jnp.arange(history.size) == k + 1, value, history)
-
-    def unfinished(carry: Any) -> jax.Array:
-        k, _, value, _, _, stalls, _ = carry
-        return (k < iterations) & (stalls < 3) & jnp.isfinite(value)
-
-    x = jnp.zeros_like(start)
-    value, gradient = jax.value_and_grad(loss)(x)
-    history = jnp.full(MOST_ITERATIONS + 1, jnp.nan).at[0].set(value)
-    _, x, value, gradient, _, _, history = jax.lax.while_loop(
-        unfinished, step, (0, x, value, gradient, solver.init(x), 0, history)
+    _, ends = jax.lax.while_loop(
+        lambda carry: (carry[0] <= iterations) & (carry[1].stalls < STALLS).any(),
+        lambda carry: (carry[0] + 1, iterate(carry[1], starts, bases, weights)),
+        (jnp.zeros((), int), begin(starts)),
     )
-    return Descent(place(x), value, gradient, history)  # type: ignore[arg-type]
+    return Descent(jax.vmap(place)(ends.x, starts, bases), ends.loss, ends.gradient, ends.history)
 
 
 def descend(

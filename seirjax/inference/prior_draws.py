@@ -9,12 +9,13 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from seirjax.errors import InputError
+from seirjax.inference.compiling import kernel
 from seirjax.study.priors import Prior
 
 _POINTS = 4001
 
 
-@jax.jit
+@kernel()
 def _tabulate(priors: Sequence[Prior], z: jax.Array) -> tuple[jax.Array, jax.Array]:
     values, slopes = zip(*(prior.constrain(row) for prior, row in zip(priors, z, strict=True)), strict=True)
     densities = [prior.distribution.log_prob(row) for prior, row in zip(priors, values, strict=True)]

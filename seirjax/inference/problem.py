@@ -7,6 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import gammaln
 
 from seirjax.dynamics.equations import State
 from seirjax.dynamics.model import Model
@@ -106,7 +107,9 @@ def build_problem(study: Study, grid: Grid) -> Problem:
     evidence: dict[str, Reports | Surveys] = {kind: _reports(study, kind, grid) for kind in study.series}
     if study.surveys:
         day, positive, tested = np.array(study.surveys, float).T
-        evidence["serology"] = Surveys(1.0 * (day[:, None] == np.arange(-grid.lead, grid.days + 1)), positive, tested)
+        on_day = 1.0 * (day[:, None] == np.arange(-grid.lead, grid.days + 1))
+        log_ways = gammaln(tested + 1) - gammaln(positive + 1) - gammaln(tested - positive + 1)
+        evidence["serology"] = Surveys(on_day, positive, tested, log_ways)
     return Problem(tuple(study.priors), study.structure, grid, tuple(study.priors.values()), study.fixed, evidence)
 
 
@@ -130,6 +133,7 @@ def _reports(study: Study, kind: str, grid: Grid) -> Reports:
         likelihood="negative_binomial" if deaths else observation.likelihood,
         changes=() if deaths else tuple(study.settings.reporting),
         count=count,
+        log_factorial=gammaln(count + 1),
         seen=np.isin(days, until),
         carried=None if grid.daily else 1.0 * ~np.isin(days - 1, np.append(since, until)),
         weekday=weekday,

@@ -50,6 +50,6 @@ def profile_all(
         used += [weights * (np.arange(len(names)) != k)] * len(offsets)
     if not chosen:
         return {}
-    found = descend(engine.problem, np.vstack(starts), np.array(bases), np.array(used), 60, 1e-3 / scale)
+    found = descend(engine.problem, np.vstack(starts), np.array(bases), np.array(used), 80, 1e-3 / scale)
     pieces = zip(chosen, np.split(found.z, len(chosen)), np.split(found.loss, len(chosen)), strict=True)
     return {names[k]: Profile(z, scale * (loss - loss.min())) for k, z, loss in pieces}

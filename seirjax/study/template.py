@@ -50,7 +50,7 @@ def study_template(study: Study, file: str, options: Mapping[str, Any] | None = 
     given = {
         key: value
         for key, value in (options or {}).items()
-        if value not in (None, False, {}) or key == "sheet" and value == 0
+        if value not in (None, False, {}) or (key == "sheet" and value == 0)
     }
     data = {"file": file, "start": first, "end": last}
     data |= {key: value for key, value in (tables.pop("data", {}) | given).items() if key not in data}
