@@ -44,7 +44,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "belgium_flattened": {
         "name": "Belgium, flattened",
-        "about": "The same with fewer contacts from the start, so that R0 = 1.7: the peak is later and a third as high.",
+        "about": "With fewer contacts from the start, so that R0 = 1.7, the peak is later and a third as high.",
         "values": _BELGIUM | {"contact_rate": 1.7 / 14, "days": 600},
         "shown": "SEIR",
         "log": False,

@@ -1,11 +1,12 @@
 """Filling a page's template. Every value is escaped, and the style, scripts and figures go inside the one file."""
 
 import functools
+import re
 from importlib import resources
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 import seirjax
 
@@ -19,6 +20,11 @@ def _asset(name: str) -> Markup:
     return Markup((resources.files("seirjax.report") / "assets" / name).read_text(encoding="utf-8"))
 
 
+def _with_code(text: str) -> Markup:
+    """Escaped text in which `backticks` mark code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -29,5 +35,6 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
+    environment.filters["with_code"] = _with_code
     environment.globals |= {"asset": _asset, "version": seirjax.__version__, "data": None}
     return environment

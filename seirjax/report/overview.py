@@ -1,17 +1,199 @@
-"""Many regions side by side."""
+"""Many regions side by side: one table and one figure."""
 
+from __future__ import annotations
+
+import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from rich.console import Console
 
+from seirjax.report import style, words
+from seirjax.report.gallery import keep
+from seirjax.report.markup import render
+from seirjax.report.quantities import Quantity, chance_below_one, estimate_of, first_reproduction
+from seirjax.report.tables import Cell, Table
+from seirjax.report.terminal import say, show_table
+from seirjax.results import write_csv
 
-def show_overview(results: Mapping[str, Any], console: Console) -> None:
-    """Print a row for each region."""
-    console.print(*results, markup=False, sep="\n")
+if TYPE_CHECKING:
+    from seirjax.inference import Estimate
+
+Results = Mapping[str, Any]
+"""For each region a result, a fit or a posterior, or the error that stopped it."""
+
+MOST_DRAWN = 120
+_NO_FIT = "the model does not fit"
+_COLUMNS = {"doubling_time": "Doubling time, days", "R_first": "R at first", "R_after": "R after"}
 
 
-def write_overview(results: Mapping[str, Any], folder: Path, links: Mapping[str, str] | None = None) -> Path:
+def show_overview(results: Results, console: Console) -> None:
+    """Print the count of regions in each state, and a row for each."""
+    say(console, _headline(results), "bold")
+    table = _table(results, {})
+    width = len(table.head)
+    rows = [[*row[:1], *[Cell(words.MISSING)] * (width - len(row)), *row[1:]] for row in table.rows]
+    show_table(console, table._replace(rows=rows))
+
+
+def write_overview(results: Results, folder: str | os.PathLike[str], links: Mapping[str, str] | None = None) -> Path:
     """Write overview.csv, figures/overview.png and report.html. `links` gives each region's own folder, by name."""
-    return Path(folder) / "report.html"
+    folder, fitted = Path(folder), _fitted(results)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_csv(overview_table(results), folder / "overview.csv", index=True)
+    figure = None
+    if fitted:
+        names = max(len(style.short(label, 32)) for label in fitted)
+        height, left = 1.75 + 0.24 * min(len(fitted), MOST_DRAWN), 0.35 + 0.075 * names
+        made, (ax,) = style.figure(height=max(height, 2.6), margins=(left, 0.25, 0.55, 1.0))
+        regions(results, ax)
+        style.heading(made, _headline(results).partition(". ")[0].rstrip("."))
+        ax.set_title("", loc="left")
+        caption = "Bars are 95% intervals. A hollow point is assumed, or not determined by the data."
+        if len(fitted) > MOST_DRAWN:
+            caption += f" Only the {MOST_DRAWN} regions with the highest R are drawn."
+        figure = keep(made, folder / "figures" / "overview.png", caption)
+    messages: dict[tuple[str, str], list[str]] = {}
+    for label, result in results.items():
+        for notice in () if isinstance(result, Exception) else result.warnings:
+            messages.setdefault(notice, []).append(label)
+    page = render(
+        "overview.html",
+        title=f"{len(results)} region{'s' * (len(results) != 1)} compared",
+        headline=_headline(results),
+        figure=figure,
+        table=_table(results, links or {}),
+        warnings=[
+            (*notice, "Every region" if len(who) == len(results) else ", ".join(who))
+            for notice, who in messages.items()
+        ],
+    )
+    (path := folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def overview_table(results: Results) -> pd.DataFrame:
+    """A row for each region. Its numbers are empty if it failed, the model does not fit, or nothing bounds them."""
+    rows: dict[str, dict[str, Any]] = {}
+    for label, result in results.items():
+        if isinstance(result, Exception):
+            rows[label] = {"status": "failed", "error": str(result)}
+            continue
+        estimate = estimate_of(result)
+        rows[label] = row = {"status": "ok" if estimate.trusted else "poor_fit", "warnings": " ".join(_codes(result))}
+        if estimate.trusted:
+            for name, quantity in _quantities(estimate).items():
+                three = (np.nan,) * 3 if quantity.doubt == "not determined" else quantity.three
+                row |= dict(zip((name, f"{name}_lower", f"{name}_upper"), three, strict=True))
+                row[f"{name}_identified"] = quantity.identified
+            row["chance_R_after_below_1"] = _chance(estimate)
+    numbers = [name + part for name in _COLUMNS for part in ("", "_lower", "_upper", "_identified")]
+    columns = ["status", *numbers, "chance_R_after_below_1", "warnings", "error"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="region"), columns)
+
+
+def regions(results: Results, ax: Axes | None = None) -> Axes:
+    """Each region's R at first and after its last intervention, the highest on top."""
+    ax, rows = style.axes(ax), {label: _quantities(estimate) for label, estimate in _fitted(results).items()}
+    order = sorted(rows, key=lambda label: -_latest(rows[label]).value)[:MOST_DRAWN]
+    for key, colour, marker, nudge in (("R_first", style.ORANGE, "s", -0.12), ("R_after", style.BLUE, "o", 0.12)):
+        drawn = [(k + nudge, rows[label].get(key)) for k, label in enumerate(order)]
+        shown = [(y, each) for y, each in drawn if each and each.doubt != "not determined"]
+        if shown:
+            y, (value, lower, upper) = [y for y, _ in shown], np.transpose([each.three for _, each in shown])
+            ax.hlines(y, lower, upper, color=colour, linewidth=1.5)
+            faces = ["white" if each.doubt else colour for _, each in shown]
+            ax.scatter(value, y, 22, faces, marker=marker, edgecolors=colour, zorder=3)
+            ax.plot(
+                [],
+                [],
+                marker + "-",
+                color=colour,
+                markersize=4.5,
+                label=_COLUMNS[key].replace("after", "after the last intervention"),
+            )
+    ax.axvline(1, color=style.INK, linewidth=1)
+    ax.set_yticks(range(len(order)), [style.plain(style.short(label, 32)) for label in order], family=style.fonts())
+    ax.set_ylim(max(len(order), 1) - 0.4, -0.6)
+    ax.set_xlim(left=0)
+    ax.tick_params(axis="y", length=0, labelcolor=style.INK)
+    ax.grid(color=style.FAINT, linewidth=0.8)
+    style.labels(ax, x="others infected by each case")
+    if ax.get_legend_handles_labels()[0]:
+        style.legend(ax, "lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.2)
+    ax.set_title("R by region", loc="left", y=1.0, pad=24, fontsize=style.TITLE, color=style.INK)
+    return ax
+
+
+def _fitted(results: Results) -> dict[str, Estimate]:
+    estimates = {label: estimate_of(each) for label, each in results.items() if not isinstance(each, Exception)}
+    return {label: estimate for label, estimate in estimates.items() if estimate.trusted}
+
+
+def _quantities(estimate: Estimate) -> dict[str, Quantity]:
+    names = estimate.study.interventions
+    after = {"R_after": Quantity.of(estimate, f"R[{names[-1]}]")} if names else {}
+    return {"doubling_time": Quantity.of(estimate, "doubling_time"), "R_first": first_reproduction(estimate)} | after
+
+
+def _latest(quantities: dict[str, Quantity]) -> Quantity:
+    return quantities.get("R_after", quantities["R_first"])
+
+
+def _chance(estimate: Estimate) -> float | None:
+    names = estimate.study.interventions
+    return chance_below_one(estimate, f"R[{names[-1]}]") if names else None
+
+
+def _codes(result: Any) -> list[str]:
+    return list(dict.fromkeys(notice.code for notice in result.warnings))
+
+
+def _headline(results: Results) -> str:
+    fitted = _fitted(results)
+    latest = [_latest(_quantities(estimate)) for estimate in fitted.values()]
+    known = [each for each in latest if each.identified]
+    below = sum((each.upper if each.has_interval else each.value) < 1 for each in known)
+    above = sum((each.lower if each.has_interval else each.value) > 1 for each in known)
+    subject = "After the last intervention R" if any(each.name != "R0" for each in latest) else "R"
+    states = {"below 1": below, "above 1": above, "not clearly on either side": len(latest) - below - above}
+    failed = sum(isinstance(result, Exception) for result in results.values())
+
+    def among(count: int) -> str:
+        return f"{count} region{'s' * (count != 1)}"
+
+    counted = words.listed([f"{state} in {among(count)}" for state, count in states.items() if count])
+    sentences = [f"{subject} is {counted}."] * bool(fitted)
+    if poor := len(results) - len(fitted) - failed:
+        sentences.append(f"The model does not fit {among(poor)}.")
+    return " ".join(sentences + [f"There is no result for {among(failed)}."] * bool(failed))
+
+
+def _table(results: Results, links: Mapping[str, str]) -> Table:
+    fitted = _fitted(results)
+    after = any(estimate.study.interventions for estimate in fitted.values())
+    columns = {key: text for key, text in _COLUMNS.items() if after or key != "R_after"}
+    rows = []
+    for label, result in results.items():
+        name = Cell(label, link=f"{quote(links[label])}/report.html" if label in links else "")
+        if label not in fitted:
+            rows.append([name, Cell(f"no result: {result}" if isinstance(result, Exception) else _NO_FIT)])
+            continue
+        quantities, chance = _quantities(fitted[label]), _chance(fitted[label])
+        cells = [_cell(fitted[label], quantities.get(key)) for key in columns]
+        cells += [Cell(words.MISSING if chance is None else words.probability(chance))] * after
+        rows.append([name, *cells, Cell(", ".join(_codes(result)))])
+    head = ["Region", *columns.values(), *["Chance below 1"] * after, "Warnings"]
+    return Table("Regions", [Cell(text) for text in head], rows)
+
+
+def _cell(estimate: Estimate, quantity: Quantity | None) -> Cell:
+    if quantity is None or quantity.doubt == "not determined":
+        return Cell(words.MISSING, quantity.doubt if quantity else "")
+    middle, ends = quantity.apart(estimate.study)
+    return Cell(middle, "; ".join(filter(None, [ends, quantity.doubt])))

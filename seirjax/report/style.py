@@ -96,9 +96,9 @@ def wrapped(text: str, inches: float, size: float, lines: int = 2) -> str:
     return plain(textwrap.fill(text, max(int(inches * 72 / size / 0.56), 12), max_lines=lines, placeholder="…"))
 
 
-def title(ax: Axes, text: str, size: float = TITLE) -> None:
-    """State the finding above `ax`, in at most two lines. `text` may hold users' names as they are."""
-    inches = ax.bbox.width / ax.figure.dpi
+def title(ax: Axes, text: str, size: float = TITLE, *, over: float = 1.0) -> None:
+    """State the finding above `ax`, in two lines of at most `over` times its width. `text` needs no `plain`."""
+    inches = over * ax.bbox.width / ax.figure.dpi
     # A given `y` spares matplotlib from measuring every tick label to place the title.
     ax.set_title(wrapped(text, inches, size), loc="left", y=1.0, pad=8, fontsize=size, color=INK, family=fonts())
 
@@ -156,12 +156,12 @@ def count_axis(ax: Axes, label: str | None = None) -> None:
     labels(ax, y=label)
 
 
-def date_axis(ax: Axes, when: Any, most: int = 6) -> None:
+def date_axis(ax: Axes, when: Any, most: int = 6, *, room: float = 0.015) -> None:
     """Span the x axis over `when`, the dates or day numbers that were plotted, with at most about `most` ticks."""
     index = pd.Index(np.asarray(when))
     dated = isinstance(index, pd.DatetimeIndex)
     first, last = dates.date2num(index[[0, -1]]) if dated else index[[0, -1]]
-    room = max(last - first, 1) * 0.015
+    room *= max(last - first, 1)
     ax.set_xlim(first - room, last + room)
     if not dated:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(most, integer=True))
@@ -189,13 +189,14 @@ def points(ax: Axes, x: Any, y: Any, **options: Any) -> None:
     ax.plot(x, y, "o", color=INK, markersize=3.4 if len(y) < 120 else 2, markeredgewidth=0, zorder=3, **options)
 
 
-def mark(ax: Axes, when: Any, name: str | None = None, colour: str = RED) -> None:
-    """An intervention: a dashed line, with its name along it."""
+def mark(ax: Axes, when: Any, name: str | None = None, colour: str = RED, *, below: float = 0.99) -> None:
+    """An intervention: a dashed line, with its name along it from the share `below` of its height."""
     ax.axvline(when, color=colour, linewidth=1, linestyle=(0, (4, 3)), zorder=2)
     if name:
         place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "rotation": 90}
         font = {"fontsize": SMALL - 0.5, "color": colour, "family": fonts()}
-        ax.annotate(plain(short(name, 32)), (when, 0.99), (-2, 0), ha="right", va="top", **place, **font)
+        corner = (ax.convert_xunits(when), below)  # a blended transform takes no dates
+        ax.annotate(plain(short(name, 32)), corner, (-2, 0), ha="right", va="top", **place, **font)
 
 
 def png(made: Figure) -> bytes:

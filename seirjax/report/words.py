@@ -49,21 +49,26 @@ def people(value: Any, digits: int = 2) -> str:
 def rounded(value: Any, lower: Any = None, upper: Any = None, *, pivot: float | None = None) -> tuple[str, str, str]:
     """An estimate and the ends of its 95% interval, to about the first digit of the standard deviation.
 
-    A number that differs from `pivot` is never rounded onto it: an R of 1.04 must not read 1.0.
+    An end that differs from `pivot` is not rounded onto it: an R of at least 1.04 must not read 1.0.
 
     >>> rounded(2.3042, 1.8391, 2.8127), rounded(214990, 81234, 5.31e6), rounded(1.5, 1.04, 1.9, pivot=1)
     (('2.3', '1.8', '2.8'), ('210,000', '81,000', '5.3 million'), ('1.50', '1.04', '1.90'))
     """
-    if not (is_number(lower) and is_number(upper) and lower < upper):
-        return number(value), number(lower), number(upper)
+    if not (is_number(lower) and is_number(upper)):
+        return _alone(value, pivot), number(lower), number(upper)
+    if math.isclose(lower, upper):
+        return _alone(value, pivot), MISSING, MISSING
     three = (value, lower, upper)
-    if lower * upper > 0 and max(lower / upper, upper / lower) > 5:  # no one decimal place suits both ends
+    if lower * upper > 0 and max(lower / upper, upper / lower) > 2.5:  # no one decimal place suits both ends
         places = [_leading(each) - 1 for each in three]
     else:
         places = [max(_leading((upper - lower) / 4), _leading(value) - 4)] * 3
         places = [min(place, _leading(max(-lower, upper)) - 1) for place in places]
-    if any(each != pivot and round(each, -place) == pivot for each, place in zip(three, places, strict=True)):
-        places = [max(place - 1, -3) for place in places]
+    for _ in range(2):
+        if any(
+            each != pivot and round(each, -place) == pivot for each, place in zip(three[1:], places[1:], strict=True)
+        ):
+            places = [place - 1 for place in places]
     first, second, third = map(_written, three, places)
     return first, second, third
 
@@ -76,16 +81,26 @@ def with_interval(
     >>> with_interval(2.3042, 1.8391, 2.8127, " others"), with_interval(0.0331, 0.0242, 0.0439, "%")
     ('2.3 others (95%: 1.8 to 2.8)', '3.3% (95%: 2.4% to 4.4%)')
     """
+    middle, ends = apart(value, lower, upper, unit, pivot=pivot, whole=whole)
+    return f"{middle} (95%: {ends})" if ends else middle
+
+
+def apart(
+    value: Any, lower: Any = None, upper: Any = None, unit: str = "", *, pivot: float | None = None, whole: bool = False
+) -> tuple[str, str]:
+    """The two halves of `with_interval`. The second is empty without an interval.
+
+    >>> apart(31.4, 2.2, 95.1, whole=True), apart(0.9993, 0.9981, 0.9998, "%")
+    (('31', '2 to 95'), ('99.93%', '99.81% to 99.98%'))
+    """
     three = [each * 100 if unit == "%" and is_number(each) else each for each in (value, lower, upper)]
-    texts = rounded(*three, pivot=pivot)
+    texts = rounded(*three, pivot=100 if unit == "%" and three[0] != 100 else pivot)
     middle, low, high = (
-        people(each, 3) if whole and is_number(each) and abs(each) < 100 else text
+        people(each, 3) if whole and text != MISSING and abs(each) < 100 else text
         for each, text in zip(three, texts, strict=True)
     )
-    if MISSING in (low, high):
-        return middle + unit
     sign = "%" if unit == "%" else ""
-    return f"{middle}{unit} (95%: {low}{sign} to {high}{sign})"
+    return middle + unit, "" if MISSING in (low, high) else f"{low}{sign} to {high}{sign}"
 
 
 def probability(share: float) -> str:
@@ -116,6 +131,10 @@ def listed(items: Sequence[str]) -> str:
     'S, E and I'
     """
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _alone(value: Any, pivot: float | None) -> str:
+    return number(value, 5 if pivot is not None and number(value) == number(pivot) else 3)
 
 
 def _leading(value: Any) -> int:

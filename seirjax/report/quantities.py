@@ -1,0 +1,173 @@
+"""One row of an estimate's table, with what it means and how far it can be leaned on."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from seirjax.errors import InputError, suggest
+from seirjax.report import words
+
+if TYPE_CHECKING:
+    from seirjax.inference import Estimate
+    from seirjax.study import Study
+
+_MEANINGS = {
+    "population": "people in all",
+    "growth_rate": "early growth, a day",
+    "R0": "others infected by one case, at first",
+    "contact_rate": "infectious contacts a day",
+    "doubling_time": "days for early cases to double",
+    "latent_period": "days before a case is infectious",
+    "infectious_period": "days for which a case is infectious",
+    "reported_fraction": "share of infections confirmed",
+    "immune_fraction": "share immune from the start",
+    "initial_cases": "cases by day 0, before any delay",
+    "initial_infectious": "people infectious on day 0",
+    "initial_exposed": "people exposed on day 0",
+    "dispersion": "steadiness of the counts",
+    "delay": "mean days from isolation to report",
+    "delay_sd": "spread of that delay, in days",
+    "fatality_ratio": "share of infections that are fatal",
+    "death_delay": "mean days from infection to death",
+    "death_delay_sd": "spread of that delay, in days",
+    "death_dispersion": "steadiness of the deaths",
+    "final_size": "infected in all, if contacts never change again",
+    "T[": "date of the intervention",
+    "q[": "it divides contacts by this",
+    "R[": "others infected by one case, after it",
+    "weekday[": "reports on that day, relative to others",
+    "reporting_T[": "date on which reporting changed",
+    "reported_fraction[": "share confirmed from then on",
+}
+_SPEEDS = {"growth_rate", "R0", "contact_rate"}
+_PERIODS = {"latent_period", "infectious_period", "immune_fraction"}
+
+
+def estimate_of(source: Any) -> Estimate:
+    """A fit or a posterior, given itself or the `Result` that holds it."""
+    estimate = getattr(source, "estimate", source)
+    if not hasattr(estimate, "draws") or not hasattr(estimate, "study"):
+        raise InputError(f"Expected a fit, a posterior or a result, not {type(source).__name__}.")
+    return estimate
+
+
+def stem(name: str) -> str:
+    """`q[` for `q[lockdown]`, and any plain name as it is."""
+    return "".join(name.partition("[")[:2])
+
+
+def meaning(name: str) -> str:
+    """What a name in a study or a result stands for."""
+    return _MEANINGS.get(stem(name), "")
+
+
+def is_date(name: str) -> bool:
+    """Whether a name's values are days from day 0."""
+    return stem(name) in ("T[", "reporting_T[")
+
+
+def counts_people(name: str) -> bool:
+    """Whether a name's values are numbers of people."""
+    return name in ("final_size", "population") or name.startswith("initial_")
+
+
+def day_text(study: Study, day: float, *, year: bool = False) -> str:
+    """A day of the model as a date, with its year if that is not the year of day 0."""
+    if not words.is_number(day) or abs(day) > 36_500:
+        return words.MISSING
+    date = study.date(round(day))
+    return words.day(date, year=year or getattr(date, "year", 0) != getattr(study.start, "year", 0))
+
+
+@dataclasses.dataclass(frozen=True)
+class Quantity:
+    """An estimate and its 95% interval, whose ends are NaN if it has none."""
+
+    name: str
+    value: float
+    lower: float = np.nan
+    upper: float = np.nan
+    identified: bool = True
+    assumed: bool = False
+
+    @classmethod
+    def of(cls, estimate: Estimate, name: str) -> Quantity:
+        """An unknown, a derived quantity, or a number that the study fixes."""
+        study, table = estimate.study, estimate.parameters
+        if name in study.fixed:
+            return cls(name, study.fixed[name], assumed=True)
+        if name not in table.index:
+            raise InputError(f'This result has no "{name}". {suggest(name, table.index)}')
+        row = table.loc[name]
+        return cls(name, row["estimate"], row["lower"], row["upper"], bool(row["identified"]), _is_assumed(study, name))
+
+    @property
+    def three(self) -> tuple[float, float, float]:
+        return self.value, self.lower, self.upper
+
+    @property
+    def has_interval(self) -> bool:
+        return words.is_number(self.lower) and words.is_number(self.upper) and not self.assumed
+
+    @property
+    def doubt(self) -> str:
+        """In a few words, why this is no finding. Empty if it is one."""
+        if self.assumed or self.identified:
+            return "assumed" if self.assumed else ""
+        return "largely the prior" if self.has_interval else "not determined"
+
+    def times(self, factor: float) -> Quantity:
+        return dataclasses.replace(
+            self, value=self.value * factor, lower=self.lower * factor, upper=self.upper * factor
+        )
+
+    def apart(self, study: Study, unit: str = "") -> tuple[str, str]:
+        """The estimate in words, and its interval if it has one."""
+        if is_date(self.name):
+            middle, low, high = (day_text(study, day) for day in self.three)
+            return middle, f"{low} to {high}" if self.has_interval else ""
+        pivot = 1 if stem(self.name) in ("R0", "R[", "q[") else 0 if self.name == "growth_rate" else None
+        return words.apart(*self.three, unit, pivot=pivot, whole=counts_people(self.name))
+
+    def text(self, study: Study, unit: str = "") -> str:
+        """The same as one phrase."""
+        middle, ends = self.apart(study, unit)
+        return f"{middle} (95%: {ends})" if ends else middle
+
+
+def _is_assumed(study: Study, name: str) -> bool:
+    """Whether a derived quantity follows from fixed numbers alone."""
+    if name == "doubling_time" and "growth_rate" in study.fixed:
+        return True
+    derived = name in _SPEEDS or name == "doubling_time" or stem(name) == "R["
+    return derived and not study.priors.keys() & {*_SPEEDS, *_PERIODS, f"q{name[1:]}"}
+
+
+def first_reproduction(estimate: Estimate) -> Quantity:
+    """How many others a case infected at first: R0, less for those who were immune from the start."""
+    R0, immune = Quantity.of(estimate, "R0"), "immune_fraction"
+    if immune in estimate.draws:
+        lower, upper = np.quantile(estimate.draws["R0"] * (1 - estimate.draws[immune]), [0.025, 0.975])
+        return dataclasses.replace(R0.times(1 - estimate.model.immune_fraction), lower=lower, upper=upper)
+    return R0.times(1 - estimate.model.immune_fraction)
+
+
+def chance_below_one(estimate: Estimate, name: str) -> float | None:
+    """The share of the draws of an R that are under 1. None if it has no interval."""
+    if name not in estimate.draws or not Quantity.of(estimate, name).has_interval:
+        return None
+    return float(np.mean(estimate.draws[name] < 1))
+
+
+def start_day(estimate: Estimate, position: int) -> float:
+    """The day on which an intervention takes effect: its own, or a later one of those listed before it."""
+    names = estimate.study.interventions
+    return max(Quantity.of(estimate, f"T[{name}]").value for name in names[: position % len(names) + 1])
+
+
+def count_unit(study: Study) -> str:
+    """What the reports count, as a rate."""
+    return "people ill" if "prevalence" in study.series else "confirmed cases a day"

@@ -1,0 +1,158 @@
+"""A result's tables as text, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from seirjax.report import words
+from seirjax.report.quantities import (
+    Quantity,
+    chance_below_one,
+    counts_people,
+    day_text,
+    first_reproduction,
+    is_date,
+    meaning,
+    start_day,
+)
+from seirjax.scenarios.what_if_result import ACTUAL
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from seirjax.inference import Estimate
+    from seirjax.scenarios.what_if_result import WhatIf
+    from seirjax.study import Study
+
+
+class Cell(NamedTuple):
+    text: str
+    detail: str = ""
+    link: str = ""
+
+
+class Table(NamedTuple):
+    """The last cell of a short row spans the columns that are left."""
+
+    name: str
+    head: list[Cell]
+    rows: list[list[Cell]]
+
+
+class Card(NamedTuple):
+    """A key number. `doubt` says why it is no finding, if it is none."""
+
+    label: str
+    value: str
+    detail: str
+    doubt: str
+
+
+def _within(ends: str) -> str:
+    return ends and f"95%: {ends}"
+
+
+def cards(estimate: Estimate) -> list[Card]:
+    """The few numbers that a reader will remember."""
+    study = estimate.study
+
+    def card(label: str, quantity: Quantity, unit: str = "") -> Card:
+        middle, ends = quantity.apart(study, unit)
+        shown = words.MISSING if quantity.doubt == "not determined" else middle
+        return Card(label, shown, _within(ends), quantity.doubt)
+
+    found = [card("Others infected by each case, at first", first_reproduction(estimate))]
+    if study.interventions:
+        after, day = Quantity.of(estimate, f"R[{study.interventions[-1]}]"), day_text(study, start_day(estimate, -1))
+        found.append(card(f"Others infected by each case, after {day}", after))
+        if (chance := chance_below_one(estimate, after.name)) is not None:
+            found.append(Card("Chance that this is below 1", words.probability(chance), "", after.doubt))
+    if words.is_number((doubling := Quantity.of(estimate, "doubling_time")).upper) or (
+        not estimate.draws and words.is_number(doubling.value)
+    ):
+        found.append(card("Doubling time, at first", doubling, " days"))
+    if "prevalence" not in study.series or "reported_fraction" in study.priors:
+        label = "Infections confirmed" + ", at first" * bool(study.settings.reporting)
+        found.append(card(label, Quantity.of(estimate, "reported_fraction"), "%"))
+    return found
+
+
+def parameters(estimate: Estimate, *, diagnostics: bool = False) -> Table:
+    """Every unknown, and all that follows from them. With `diagnostics`, the sampler's too if there was one."""
+    study, table = estimate.study, estimate.parameters
+    intervals, sampled = bool(table["lower"].count()), diagnostics and bool(table["r_hat"].count())
+    rows = []
+    for name, row in table[table["estimate"].notna()].iterrows():
+        quantity = Quantity.of(estimate, name)
+        middle, ends = quantity.apart(study)
+        if quantity.doubt == "not determined":
+            middle = words.MISSING
+        elif not ends and not is_date(name):
+            middle = words.people(quantity.value, 3) if counts_people(name) else words.number(quantity.value, 5)
+        cells = [Cell(name, meaning(name)), Cell(middle, quantity.doubt), *[Cell(ends or words.MISSING)] * intervals]
+        if sampled:
+            r_hat = f"{row['r_hat']:.3f}" if words.is_number(row["r_hat"]) else words.MISSING
+            cells += [Cell(r_hat), Cell(words.people(row["ess"]))]
+        rows.append(cells)
+    head = ["Quantity", "Estimate", *["95% interval"] * intervals, *["R-hat", "Effective draws"] * sampled]
+    return Table("Estimates", [Cell(text) for text in head], rows)
+
+
+def _people(row: pd.Series) -> Cell:
+    middle, ends = words.apart(row["estimate"], row["lower"], row["upper"], whole=True)
+    return Cell(middle, _within(ends))
+
+
+def _signed(value: Any, lower: Any, upper: Any) -> Cell:
+    middle, ends = words.apart(value, lower, upper, whole=True)
+    return Cell(f"+{middle}" if value > 0 else middle, _within(ends))
+
+
+def _what_if_head(study: Study, what_if: WhatIf) -> list[Cell]:
+    delayed = "delay" in study.priors or "delay" in study.fixed
+    counted = "confirmed then or after the reporting delay" if delayed else "confirmed, in the model"
+    return [
+        Cell(f"Cases by {day_text(study, what_if.days)}", "in the model" if "prevalence" in study.series else counted),
+        Cell("Most infectious at once", "confirmed or not"),
+        Cell("Infected in all", "if the measures stay for ever"),
+    ]
+
+
+def what_ifs(study: Study, what_if: WhatIf) -> Table:
+    """Each scenario's outcomes."""
+    rows = []
+    for label in what_if.scenarios:
+        outcomes = what_if.table.loc[label]
+        cases, peak, size = (_people(outcomes.loc[name]) for name in ("cases", "peak_infectious", "final_size"))
+        middle, low, high = (day_text(study, outcomes.loc["peak_day", key]) for key in ("estimate", "lower", "upper"))
+        when = Cell(middle, "" if low == high else _within(f"{low} to {high}"))
+        rows.append([Cell(label[:1].upper() + label[1:]), cases, peak, when, size])
+    cases, peak, size = _what_if_head(study, what_if)
+    return Table("What-ifs", [Cell("Scenario"), cases, peak, Cell("Date of that peak"), size], rows)
+
+
+def differences(study: Study, what_if: WhatIf) -> Table:
+    """Each scenario against what happened, draw by draw, and the cost of one more day."""
+    names, rows = ("cases", "peak_infectious", "final_size"), []
+    for label in what_if.scenarios:
+        if label != ACTUAL:
+            columns = what_if.table.loc[label][["difference", "difference_lower", "difference_upper"]]
+            rows.append([Cell(label[:1].upper() + label[1:]), *(_signed(*columns.loc[name]) for name in names)])
+    if what_if.delay_cost is not None:
+        slopes = what_if.delay_cost[["estimate", "lower", "upper"]]
+        rows.append([Cell("One more day of delay", "the slope, ∂/∂T"), *(_signed(*slopes.loc[name]) for name in names)])
+    return Table("Differences from what happened", [Cell("Scenario"), *_what_if_head(study, what_if)], rows)
+
+
+def assumptions(study: Study) -> Table:
+    """What the study fixes, and the prior of what it does not."""
+
+    def fixed(name: str, value: float) -> str:
+        return day_text(study, value, year=True) if is_date(name) else words.number(value, 6)
+
+    kind = "starts the search" if study.least_squares else "prior"
+    rows = [[Cell(name, meaning(name)), Cell(fixed(name, value), "fixed")] for name, value in study.fixed.items()]
+    for name, prior in study.priors.items():
+        central = str(prior).startswith("between") and not study.least_squares
+        rows.append([Cell(name, meaning(name)), Cell(str(prior), kind + ", central 95%" * central)])
+    return Table("Assumptions", [Cell("Quantity"), Cell("Value or prior")], rows)
