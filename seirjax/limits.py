@@ -14,6 +14,7 @@ FORECAST_WEEKS = 26
 FORECASTS = 100_000
 SWEEP_POINTS = 200_000_000
 STORED_SWEEP_POINTS = 10_000_000_000
+SWEEP_CHUNKS = 1_000_000
 
 
 def require_within(count: float, limit: int, what: str, remedy: str) -> None:

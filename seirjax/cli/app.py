@@ -17,6 +17,7 @@ from seirjax.cli.read import read
 from seirjax.cli.run import run
 from seirjax.cli.sample import sample
 from seirjax.cli.simulate import simulate
+from seirjax.cli.sweep import sweep
 from seirjax.cli.what_if import what_if
 
 app = typer.Typer(
@@ -50,6 +51,7 @@ app.command()(command(sample))
 app.command()(command(read, computes=False))
 app.command()(command(init))
 app.command()(command(simulate))
+app.command()(command(sweep))
 app.command()(command(compare))
 app.command()(command(what_if))
 app.command()(command(forecast))

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import itertools
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from types import ModuleType
 from typing import Any, TypeVar
@@ -12,6 +13,8 @@ from seirjax.runtime.configure import configure
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_PROCESS = uuid.uuid4().hex
 
 
 def cluster_extra(module: str, purpose: str) -> ModuleType:
@@ -43,7 +46,7 @@ def map_chunks(
         def top_up() -> None:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
             for index, item in itertools.islice(waiting, max(room, 0)):
-                future = client.submit(_on_worker, _Parcel(function, item), pure=False)
+                future = client.submit(_on_worker, _Parcel(function, item, _PROCESS), pure=False)
                 running[future] = index
                 finished.add(future)
 
@@ -80,10 +83,11 @@ def _connected(distributed: ModuleType, scheduler: Any) -> Any:
 class _Parcel:
     """A call that Dask passes on whole. It would search a bare tuple or dict for tasks, and rebuild it."""
 
-    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
-        self.function, self.item = function, item
+    def __init__(self, function: Callable[[Any], Any], item: Any, sender: str) -> None:
+        self.function, self.item, self.sender = function, item, sender
 
 
 def _on_worker(parcel: _Parcel) -> Any:
-    configure()
+    if parcel.sender != _PROCESS:  # a worker that is a thread of the caller's must leave the caller's settings alone
+        configure()
     return parcel.function(parcel.item)

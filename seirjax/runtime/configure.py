@@ -1,24 +1,77 @@
 """The process-wide settings that make seirjax fast. Nothing here runs on import."""
 
 import os
-from pathlib import Path
+import re
+import threading
+import warnings
 
-# Lets XLA compile a whole loop of scalar operations into one function, some 30 times faster on JAX 0.10.
-_FLAGS = {
-    "--xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000",
-    "--xla_cpu_prefer_vector_width": "512",
-}
+from seirjax.runtime.cache import private_cache
+from seirjax.runtime.devices import cores
+
+# Lets XLA compile a whole loop of small operations into one function, some 30 times faster on JAX 0.10.
+_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
+_WIDTH = "xla_cpu_prefer_vector_width"
+_OPTIONS = "--xla_backend_extra_options="
+
+_one_at_a_time = threading.Lock()  # a Dask worker calls from several threads
 
 
 def configure() -> None:
-    """Turn on float64, a CPU device per core, the compile cache and XLA's fast flags. Call it before computing."""
+    """Turn on float64, a CPU device per core (at least four), the compile cache and XLA's fast CPU flags.
+
+    Call it before the first computation: after that, only float64 and the cache can still change. Flags, a device
+    count or a cache folder that you gave JAX yourself are kept. The choice of backend is left to JAX.
+    """
     import jax
 
-    theirs = os.environ.get("XLA_FLAGS", "")
-    ours = [f"{flag}={value}" for flag, value in _FLAGS.items() if flag not in theirs]
-    os.environ["XLA_FLAGS"] = " ".join([theirs, *ours]).strip()
-    jax.config.update("jax_enable_x64", True)
-    jax.config.update("jax_num_cpu_devices", max(4, os.cpu_count() or 1))
-    cache = Path(os.environ.get("SEIRJAX_CACHE") or Path.home() / ".cache" / "seirjax")
-    jax.config.update("jax_compilation_cache_dir", str(cache))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    with _one_at_a_time:
+        jax.config.update("jax_enable_x64", True)
+        # XLA reads its flags once, but the cache's key reads them always. Set late, they would label slow code as fast.
+        if not _backend_started():
+            theirs = os.environ.get("XLA_FLAGS", "")
+            os.environ["XLA_FLAGS"] = with_fast_flags(theirs)
+            if jax.config.values["jax_num_cpu_devices"] < 0 and "xla_force_host_platform_device_count" not in theirs:
+                jax.config.update("jax_num_cpu_devices", max(4, cores()))
+        _use_cache()
+
+
+def with_fast_flags(flags: str) -> str:
+    """A value of XLA_FLAGS, with those of our flags that it does not set.
+
+    >>> with_fast_flags("--xla_cpu_prefer_vector_width=256 --xla_backend_extra_options=xla_mine=1").split()[1]
+    '--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000,xla_mine=1'
+    """
+    if flags.strip() and not flags.lstrip().startswith("--"):
+        return flags  # the name of a file of flags
+    if _LOOPS not in flags:
+        flags += "" if _OPTIONS in flags else f" {_OPTIONS}"
+        flags = re.sub(
+            rf"""({_OPTIONS}["']?)([^\s"']?)""",
+            lambda match: f"{match[1]}{_LOOPS}=1000000000{match[2] and ','}{match[2]}",
+            flags,
+        )
+    return (flags if _WIDTH in flags else f"{flags} --{_WIDTH}=512").strip()
+
+
+def _backend_started() -> bool:
+    """JAX has no public word on this, but it refuses a new number of devices once it has started."""
+    import jax
+
+    before = jax.config.values["jax_num_cpu_devices"]
+    try:
+        jax.config.update("jax_num_cpu_devices", abs(before) + 1)
+    except RuntimeError:
+        return True
+    jax.config.update("jax_num_cpu_devices", before)
+    return False
+
+
+def _use_cache() -> None:
+    import jax
+
+    if not jax.config.values["jax_compilation_cache_dir"] and (folder := private_cache()):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    if jax.config.values["jax_persistent_cache_min_compile_time_secs"] == 1:  # JAX's default
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    # JAX compiles afresh when an entry cannot be read or written, which costs only time.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache entry")

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +14,10 @@ from seirjax.dynamics.arguments import NOT_NEGATIVE, require
 from seirjax.errors import InputError, suggest
 from seirjax.runtime.cluster import map_chunks
 from seirjax.runtime.progress import Progress, silent
+from seirjax.scenarios.sweep_audit import CORNERS
 from seirjax.scenarios.sweep_chunk import PRECISIONS, Settings, solve_chunk
-from seirjax.scenarios.sweep_points import Axes, Points, lay_out
+from seirjax.scenarios.sweep_points import Axes, Columns, Points, lay_out
+from seirjax.scenarios.sweep_store import Store
 
 OUTPUTS = {
     "confirmed": {"long_name": "confirmed cases by the last day", "units": "people"},
@@ -33,25 +36,89 @@ def sweep(
     days: float = 180,
     outputs: Sequence[str] = tuple(OUTPUTS),
     dtype: str = "float64",
+    store: str | os.PathLike[str] | None = None,
     scheduler: Any = None,
+    chunk_size: int | None = None,
     progress: Progress = silent,
 ) -> xr.Dataset:
-    """The outcomes of `model` at every combination of the values in `axes`."""
+    """The outcomes of `model` at every combination of the values in `axes`, right to 1e-6.
+
+    Args:
+        model: A `Model`; or a batch of them, a fit or a posterior, whose draws become the dimension "draw".
+        axes: Values by name, each a dimension: any number that `Model` takes, or `T[k]` and `q[k]`. A DataFrame is one
+            dimension, with a point a row. A list of dicts and DataFrames crosses them all.
+        days: The last day, for `confirmed` and the peak. `final_size` looks beyond it.
+        outputs: Any of confirmed, final_size, peak_infectious and peak_day. Fewer are faster.
+        dtype: "float32" halves the memory and suits most GPUs. It is right to 1e-3.
+        store: A Zarr folder to write to instead of memory. The same call resumes an unfinished one.
+        scheduler: A Dask scheduler's address, or a `Client`, whose workers then solve the chunks.
+        chunk_size: The most points solved, audited and saved together. About a million by default.
+
+    >>> from seirjax import Model
+    >>> model = Model(population=65e6, growth_rate=0.225, latent_period=4, infectious_period=1, T=43.2, q=2.5)
+    >>> sweep(model, {"q": [2.5, 3, 10]}).final_size.round().values.tolist()
+    [214990.0, 75100.0, 29689.0]
+    """
     settings = _settings(days, outputs, dtype)
-    points = lay_out(model, axes)
+    points = lay_out(model, axes, reserved=OUTPUTS)
     total = math.prod(points.shape)
-    limits.require_within(total, limits.SWEEP_POINTS, "points in memory", "Use fewer, or write them to a store.")
-    regions = list(points.regions(points.chunk_shape(CHUNK_POINTS)))
-    arrays = {name: np.empty(points.shape, settings.dtype) for name in settings.outputs}
-    done, worst = 0, 0.0
+    if store is None:
+        limits.require_within(total, limits.SWEEP_POINTS, "points in memory", "Use fewer, or write them to a store.")
+    limits.require_within(total, limits.STORED_SWEEP_POINTS, "points", "Use fewer values on each axis.")
+    chunk = _chunk_shape(points, chunk_size)
+    for corner in points.corners(CORNERS):
+        points.model_at(corner)  # most impossible sweeps show at a corner, before any work is done
+
+    labels = _labels(points, settings)
+    sink = _Memory(labels) if store is None else Store(store, points, settings, chunk, labels)
+    due = [region for region in points.regions(chunk) if not sink.has(region)]
+    done = total - sum(map(_size, due))
     progress("Sweeping", done, total)
-    chunks = map(points.within, regions)
-    for index, (found, error) in map_chunks(functools.partial(solve_chunk, settings), chunks, scheduler):
+    for index, (found, error) in map_chunks(
+        functools.partial(solve_chunk, settings), map(points.within, due), scheduler
+    ):
+        sink.write(due[index], found, error)
+        progress("Sweeping", done := done + _size(due[index]), total)
+    return sink.finish()
+
+
+class _Memory:
+    """What stands in for a `Store` when the result fits in memory."""
+
+    def __init__(self, labels: xr.Dataset) -> None:
+        self.labels, self.error = labels, 0.0
+        self.arrays = {name: np.empty(like.shape, like.dtype) for name, like in labels.data_vars.items()}
+
+    def has(self, region: tuple[slice, ...]) -> bool:
+        return False
+
+    def write(self, region: tuple[slice, ...], found: Columns, error: float) -> None:
+        self.error = max(self.error, error)
         for name, values in found.items():
-            arrays[name][regions[index]] = values
-        done, worst = done + values.size, max(worst, error)
-        progress("Sweeping", done, total)
-    return _labelled(points, settings, arrays).assign_attrs(audited_error=worst)
+            self.arrays[name][region] = values
+
+    def finish(self) -> xr.Dataset:
+        return self.labels.copy(data=self.arrays).assign_attrs(audited_error=self.error)
+
+
+def _size(region: tuple[slice, ...]) -> int:
+    return math.prod(cut.stop - cut.start for cut in region)
+
+
+def _chunk_shape(points: Points, chunk_size: Any) -> tuple[int, ...]:
+    if chunk_size is None:
+        varying = sum(len(along.columns) for along in points.dimensions)
+        chunk_size = CHUNK_POINTS // (1 + varying // 16)
+    if isinstance(chunk_size, bool) or not isinstance(chunk_size, int | np.integer) or chunk_size < 1:
+        raise InputError(f"chunk_size must be a whole number of points, 1 or more, not {chunk_size!r}.")
+    limits.require_within(
+        min(int(chunk_size), math.prod(points.shape)), limits.SWEEP_POINTS, "points in a chunk", "Lower chunk_size."
+    )
+    chunk = points.chunk_shape(int(chunk_size))
+    limits.require_within(
+        math.prod(points.shape) / math.prod(chunk), limits.SWEEP_CHUNKS, "chunks", "Raise chunk_size."
+    )
+    return chunk
 
 
 def _settings(days: Any, outputs: Sequence[str], dtype: Any) -> Settings:
@@ -60,7 +127,9 @@ def _settings(days: Any, outputs: Sequence[str], dtype: Any) -> Settings:
     require("days", float(days), NOT_NEGATIVE)
     limits.require_within(days, limits.DAYS, "days", "final_size gives the end of an epidemic.")
     names = (outputs,) if isinstance(outputs, str) else tuple(dict.fromkeys(outputs))
-    for name in names or ("",):
+    if not names:
+        raise InputError(f"outputs is empty. {suggest('', OUTPUTS)}")
+    for name in names:
         if name not in OUTPUTS:
             raise InputError(f'A sweep has no output "{name}". {suggest(str(name), OUTPUTS)}')
     if (precision := getattr(dtype, "__name__", str(dtype))) not in PRECISIONS:
@@ -68,10 +137,12 @@ def _settings(days: Any, outputs: Sequence[str], dtype: Any) -> Settings:
     return Settings(float(days), names, precision)
 
 
-def _labelled(points: Points, settings: Settings, arrays: dict[str, Any]) -> xr.Dataset:
+def _labels(points: Points, settings: Settings) -> xr.Dataset:
+    """The result with no numbers in it yet, which takes no memory."""
     dims = [along.name for along in points.dimensions]
+    blank = np.broadcast_to(np.array(np.nan, settings.dtype), points.shape)
     return xr.Dataset(
-        {name: (dims, values, OUTPUTS[name]) for name, values in arrays.items()},
+        {name: (dims, blank, OUTPUTS[name]) for name in settings.outputs},
         {name: (along.name, values) for along in points.dimensions for name, values in along.coordinates.items()},
         {"days": settings.days},
     )

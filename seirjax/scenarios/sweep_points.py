@@ -1,9 +1,9 @@
-"""The points of a sweep: a model, or its draws, crossed with axes and tables. No point exists until its chunk is due."""
+"""The points of a sweep: a model, or its draws, crossed with axes and tables, and spelt out a chunk at a time."""
 
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -113,8 +113,8 @@ def as_model(point: Mapping[str, Any]) -> Model:
     return Model(**arguments)
 
 
-def lay_out(source: Any, axes: Axes) -> Points:
-    """Check what `sweep` was given, and arrange it as points."""
+def lay_out(source: Any, axes: Axes, reserved: Iterable[str] = ()) -> Points:
+    """Check what `sweep` was given, and arrange it as points. No dimension may take a `reserved` name."""
     fixed, draws = _arguments_of(source)
     interventions = tuple(getattr(getattr(source, "study", None), "interventions", ()))
     count = interventions_in(fixed | draws)
@@ -138,7 +138,7 @@ def lay_out(source: Any, axes: Axes) -> Points:
         size = len(draws["population"])
         columns = {name: values for name, values in draws.items() if name in kept}
         dimensions.insert(0, Dimension("draw", size, columns, {"draw": np.arange(size)}))
-    _require_distinct([name for along in dimensions for name in {along.name, *along.coordinates}])
+    _require_distinct([*reserved, *(name for along in dimensions for name in along.coordinates)])
     return Points({name: value for name, value in fixed.items() if name in kept}, tuple(dimensions))
 
 
@@ -206,7 +206,8 @@ def _table(table: pd.DataFrame, checked: list[tuple[str, str, np.ndarray]]) -> D
         raise InputError("The table of points has no columns. Give it one for each argument that changes.")
     name = "point" if table.index.name is None else str(table.index.name)
     labels = table.index.to_flat_index().to_numpy()
-    coordinates = {name: labels.astype(str) if labels.dtype == object else labels}
+    coordinates = {name: np.array([str(label) for label in labels]) if labels.dtype == object else labels}
+    _require_distinct([name, *(given for given, _, _ in checked)])
     coordinates |= {given: values for given, _, values in checked}
     return Dimension(name, len(table), {column: values for _, column, values in checked}, coordinates)
 

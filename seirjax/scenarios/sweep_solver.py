@@ -39,10 +39,12 @@ class _Turn(NamedTuple):
 
 def cross(walk: Walk, rates: Rates, start: Array, end: Array, tolerance: Array, burst: int) -> Walk:
     """Carry each point from its day `start` to its day `end`, at constant rates. NaN where the steps run out."""
+    # Longer steps would leave the fastest mode ringing at the size of the tolerance, enough to move a gentle peak.
+    longest = 4 / (rates.latent + rates.removal)
 
     def step(state: State, left: Array) -> tuple[State, Array]:
         series = coefficients(TERM, state, rates, DEGREE)
-        length = jnp.minimum(_step_length(series, tolerance), left)
+        length = jnp.minimum(_step_length(series, tolerance), jnp.minimum(left, longest))
         return _in_one_pass((jax.tree.map(lambda *terms: _polynomial(terms, length), *series), length))
 
     def plain_step(state: State, left: Array) -> tuple[State, Array]:
