@@ -4,40 +4,37 @@ A sweep looks as far as its horizon. A decision must also answer for the wave be
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from seirjax.dynamics import adaptive, fixed
+from seirjax.dynamics import fixed
 from seirjax.dynamics.equations import TERM, Rates, State, total
-from seirjax.dynamics.march import as_floats
 from seirjax.dynamics.model import Model
 from seirjax.dynamics.simulate import size_from
 from seirjax.dynamics.taylor import coefficients
-from seirjax.errors import ComputationError, Notice
-
-Answer = TypeVar("Answer")
+from seirjax.errors import Notice
+from seirjax.inference.compiling import kernel
 
 MAX_STEPS = 2_000_000
 TINY = 1e-280
 """Below this many people, a step's terms underflow and the state no longer moves."""
 CHUNK = 32
-STRIDES = (1.0, 0.5, 0.25, 0.125)
-"""Step lengths, in units of the fastest time scale, tried in turn until the audit passes."""
+WIDTHS = (4, 64, 256)
+"""The numbers of phases that the kernel is compiled for. Empty phases make up the rest."""
 
 
 class Course(NamedTuple):
-    """What one model leads to. `peaks` and `peak_days` have an entry for each phase; the last phase never ends."""
+    """What each model of a batch leads to. The last three have a column for each phase; the last phase never ends."""
 
     cases: Any
+    final_size: Any
     peaks: Any
     peak_days: Any
-    final_size: Any
-    last_infected: Any  # E + I at the last switch
+    infected: Any  # E + I as the phase begins
 
     @property
     def peak_infectious(self) -> Any:
@@ -45,7 +42,21 @@ class Course(NamedTuple):
 
     @property
     def peak_day(self) -> Any:
-        return np.take_along_axis(np.asarray(self.peak_days), np.argmax(self.peaks, -1)[..., None], -1)[..., 0]
+        return np.take_along_axis(self.peak_days, self.peaks.argmax(-1)[..., None], -1)[..., 0]
+
+    def since(self, phase: int) -> "Course":
+        """Without the phases before `phase`."""
+        return Course(*(column if column.ndim == 1 else column[:, phase:] for column in self))
+
+
+class Setting(NamedTuple):
+    """A batch of models in the one form that the kernel takes, so that all with the same stages share its compile."""
+
+    model: Model  # the rates alone: no start and no intervention
+    start: State
+    switches: Any
+    contacts: Any  # 1/q in each phase
+    fastest: Any  # rate, a day
 
 
 class _Walk(NamedTuple):
@@ -57,24 +68,133 @@ class _Walk(NamedTuple):
     removed: Array  # by the day on which cases are counted
 
 
-def _polynomial(terms: Any, x: Any) -> Any:
-    return functools.reduce(lambda value, lower: value * x + lower, reversed(terms))
+def follow(models: Model, days: Any, stride: float) -> Course:
+    """The course of each model in a batch, with cases counted on day `days`, in steps of `stride` time scales."""
+    return follow_setting(setting_of(models), days, stride)
 
 
-def _highest_point(terms: list[Array]) -> Array:
-    """Where in [0, 1] a step's polynomial is highest."""
-    slope = [k * term for k, term in enumerate(terms)][1:]
-    bend = [k * term for k, term in enumerate(slope)][1:]
-    # Just after a switch, I can turn twice within a step, so the slopes at the ends do not tell.
-    x, height = jnp.zeros_like(terms[0]), terms[0]
-    for trial in (0.25, 0.5, 0.75, 1.0):
-        there = _polynomial(terms, trial)
-        x, height = jnp.where(there > height, trial, x), jnp.maximum(there, height)
-    low, high = jnp.maximum(x - 0.25, 0.0), jnp.minimum(x + 0.25, 1.0)
-    for _ in range(3):
-        curvature = _polynomial(bend, x)
-        x = jnp.clip(x - _polynomial(slope, x) / jnp.where(curvature < 0, curvature, -jnp.inf), low, high)
-    return x
+def follow_setting(setting: Setting, days: Any, stride: float) -> Course:
+    """`follow`, from the kernel's own form."""
+    # A chunk runs as long as its slowest member, so like goes with like.
+    model = setting.model
+    order = np.argsort(model.R0 * setting.contacts[:, -1] * setting.start.S / model.population)
+    lanes = _widened(setting), np.broadcast_to(np.asarray(days, float), len(order)), stride / setting.fastest
+    return pick(_in_chunks(_follow, pick(lanes, order)), np.argsort(order)).since(-setting.contacts.shape[1])
+
+
+def slopes(setting: Setting, stride: float, switches: np.ndarray, contacts: np.ndarray) -> Course:
+    """The derivative of each course as its switches and its contacts move at these rates, by forward mode.
+
+    A derivative in 1/q, unlike one in q, is of use at q = ∞.
+    """
+    rates = _widened(setting._replace(switches=switches, contacts=contacts))
+    lanes = _widened(setting), stride / setting.fastest, rates.switches, rates.contacts
+    return _in_chunks(_slopes, lanes).since(-setting.contacts.shape[1])
+
+
+def setting_of(models: Model) -> Setting:
+    """The kernel's form of a batch."""
+    return _in_chunks(_setting, models, 16 * CHUNK)  # so little work that the calls are the cost
+
+
+def regrowth(where: str, course: Course) -> list[Notice]:
+    """A warning if a wave rises from less than one person, which only a deterministic model can do."""
+    died_out = np.maximum.accumulate(course.infected < 0.5, 1)
+    if (died_out & (course.peaks > 1)).any(1).mean() < 0.025:
+        return []
+    message = (
+        f"{where} a wave regrows from a fraction of one infected person. In reality it would need an imported case, "
+        "so its date means little."
+    )
+    return [Notice("regrowth", message)]
+
+
+def pick(batch: Any, index: Any) -> Any:
+    """Some members of a batch."""
+    return jax.tree.map(lambda leaf: leaf[index], batch)
+
+
+def with_leaves(model: Model, **leaves: Any) -> Model:
+    """`replace` without its checks, which a batch would not pass. It sets only arguments that the model has."""
+    return jax.tree.map_with_path(lambda path, leaf: leaves.get(path[0].name, leaf), model)
+
+
+def _in_chunks(function: Any, batch: Any, size: int = CHUNK) -> Any:
+    """`function` of a batch of any size, through one compiled size."""
+    leaves, structure = jax.tree.flatten(batch)
+    count = len(leaves[0])
+    padded = np.minimum(np.arange(count + -count % size), count - 1)
+    columns = [np.asarray(leaf)[padded].reshape(len(padded) // size, size, *leaf.shape[1:]) for leaf in leaves]
+    parts = [function(jax.tree.unflatten(structure, chunk)) for chunk in zip(*columns, strict=True)]
+    return jax.tree.map(lambda *column: np.concatenate(column)[:count], *parts)
+
+
+def _widened(setting: Setting) -> Setting:
+    phases = setting.contacts.shape[1]
+    empty = np.zeros((len(setting.contacts), min(width for width in WIDTHS if width >= phases) - phases))
+    return setting._replace(
+        switches=np.hstack([empty, setting.switches]), contacts=np.hstack([empty, setting.contacts])
+    )
+
+
+@kernel()
+@jax.vmap
+def _setting(model: Model) -> Setting:
+    names = ("population", "contact_rate", "latent_period", "infectious_period", "reported_fraction")
+    stages = {"latent_stages": max(model.latent_stages, 1), "infectious_stages": model.infectious_stages}
+    rates = Model(**{name: getattr(model, name) for name in names}, **stages)
+    start = jax.tree.map(lambda people: people + jnp.zeros_like(model.population), model.initial_state())
+    return Setting(rates, start, *model.phases(), fixed.fastest_rate(model))
+
+
+def _course(setting: Setting, days: Array, longest: Array) -> Course:
+    """All the lanes of a chunk step together. One that has finished its phase takes steps of no length."""
+    model, zero = setting.model, jnp.zeros_like(longest)
+
+    def phase(walk: _Walk, inputs: tuple[Array, Array, Array]) -> tuple[_Walk, tuple[Any, ...]]:
+        end, contact, endless = inputs
+        rates, first, start = model.rates(contact), walk.day, walk.state
+        # Whole steps and then a remainder, so that a result never jumps as a date moves.
+        count = jnp.floor((end - first) / longest) + 1
+
+        def unfinished(walk: _Walk) -> Array:
+            more = jnp.where(endless, (walk.day <= days) | _may_rise(model, walk, rates), walk.steps < count)
+            return more & (walk.steps < MAX_STEPS)
+
+        def step(carry: tuple[_Walk, Array]) -> tuple[_Walk, Array]:
+            walk, going = carry
+            length = jnp.where(endless | (walk.steps + 1 < count), longest, end - walk.day)
+            walk = _step(walk, rates, jnp.where(going, length, 0.0), days)._replace(steps=walk.steps + going)
+            return walk, going & unfinished(walk)
+
+        walk = walk._replace(steps=zero, peak=total(start.I), peak_day=first)
+        walk, _ = jax.lax.while_loop(lambda carry: carry[1].any(), step, (walk, jnp.ones_like(zero, bool)))
+        return walk, (jnp.where(walk.steps < MAX_STEPS, walk.peak, jnp.nan), walk.peak_day, start)
+
+    contacts = setting.contacts.T
+    inputs = jnp.vstack([setting.switches.T, zero]), contacts, np.arange(len(contacts)) == len(contacts) - 1
+    walk = _Walk(zero, zero, setting.start, zero, zero, setting.start.R)
+    walk, (peaks, peak_days, starts) = jax.lax.scan(phase, walk, inputs)
+    infected = total(starts.E) + total(starts.I)
+    # An epidemic that could still grow was lost to underflow. It must not pass for one that was stopped.
+    lost = _can_grow(model, walk.state.S, model.rates(contacts[-1])) & (infected[0] > 0)
+    peaks, size = (jnp.where(lost, jnp.nan, x) for x in (peaks, size_from(model, pick(starts, -1), contacts[-1])))
+    return Course(model.reported_fraction * walk.removed, size, peaks.T, peak_days.T, infected.T)
+
+
+@kernel()
+def _follow(lanes: tuple[Setting, Array, Array]) -> Course:
+    return _course(*lanes)
+
+
+@kernel()
+def _slopes(lanes: tuple[Setting, Array, Array, Array]) -> Course:
+    setting, longest, *rates = lanes
+
+    def moved(switches: Array, contacts: Array) -> Course:
+        return _course(setting._replace(switches=switches, contacts=contacts), 0 * longest, longest)
+
+    return jax.jvp(moved, [setting.switches, setting.contacts], rates)[1]
 
 
 def _step(walk: _Walk, rates: Rates, length: Array, days: Array) -> _Walk:
@@ -84,9 +204,8 @@ def _step(walk: _Walk, rates: Rates, length: Array, days: Array) -> _Walk:
     x = _highest_point(jax.lax.stop_gradient(infectious))
     height = _polynomial(infectious, x)
     higher = height > walk.peak
-    counted = (days - walk.day) / jnp.where(length > 0, length, 1.0)
-    return _Walk(
-        steps=walk.steps + 1,
+    counted = jnp.where(length > 0, (days - walk.day) / jnp.where(length > 0, length, 1.0), -1.0)
+    return walk._replace(
         day=walk.day + length,
         state=jax.tree.map(lambda *column: _polynomial(column, 1.0), *terms),
         peak=jnp.where(higher, height, walk.peak),
@@ -112,124 +231,21 @@ def _can_grow(model: Model, S: Array, rates: Rates) -> Array:
     return rates.contact * S * model.infectious_period > 1
 
 
-def follow(model: Model, days: Array, stride: Array, more_contact: Any = 0.0) -> Course:
-    """The course of one model, with cases counted on day `days`. Differentiable in forward mode.
-
-    `more_contact` is added to each phase's 1/q: a derivative in it, unlike one in q, is of use at q = ∞.
-    """
-    switches, contacts = model.phases()
-    contacts += more_contact
-    longest = jax.lax.stop_gradient(stride / fixed.fastest_rate(model))
-    lengths = jnp.diff(switches, prepend=0.0)
-
-    def phase(walk: _Walk, inputs: tuple[Array, Array, Array]) -> tuple[_Walk, tuple[Any, ...]]:
-        length, contact, endless = inputs
-        rates, start = model.rates(contact), walk.state
-        count = jnp.maximum(jnp.ceil(length / longest), 1.0)
-        step = jnp.where(endless, longest, length / count)
-
-        def unfinished(walk: _Walk) -> Array:
-            more = jnp.where(endless, (walk.day <= days) | _may_rise(model, walk, rates), walk.steps < count)
-            return more & (walk.steps < MAX_STEPS)
-
-        walk = walk._replace(steps=jnp.zeros(()), peak=total(start.I), peak_day=walk.day)
-        walk = jax.lax.while_loop(unfinished, lambda walk: _step(walk, rates, step, days), walk)
-        return walk, (jnp.where(walk.steps < MAX_STEPS, walk.peak, jnp.nan), walk.peak_day, start)
-
-    zero, start = jnp.zeros(()), as_floats(model.initial_state())
-    inputs = (jnp.append(lengths, 0.0), contacts, jnp.arange(contacts.size) == lengths.size)
-    end, (peaks, peak_days, starts) = jax.lax.scan(phase, _Walk(zero, zero, start, zero, zero, start.R), inputs)
-    last = pick(starts, -1)
-    # An epidemic that could still grow was lost to underflow. It must not pass for one that was stopped.
-    lost = _can_grow(model, end.state.S, model.rates(contacts[-1])) & (total(start.E) + total(start.I) > 0)
-    peaks, size = (jnp.where(lost, jnp.nan, x) for x in (peaks, size_from(model, last, contacts[-1])))
-    return Course(model.reported_fraction * end.removed, peaks, peak_days, size, total(last.E) + total(last.I))
+def _polynomial(terms: Any, x: Any) -> Any:
+    return functools.reduce(lambda value, lower: value * x + lower, reversed(terms))
 
 
-class Direction(NamedTuple):
-    """A way to move a model's interventions: by how much each T, and each 1/q."""
-
-    T: Any
-    contacts: Any
-
-
-def slope(model: Model, days: Array, stride: Array, direction: Direction) -> Course:
-    """The derivative of a course along `direction`."""
-
-    def moved(x: Array) -> Course:
-        later = with_leaves(model, T=model.T + x * direction.T)
-        return follow(later, days, stride, x * jnp.append(0.0, direction.contacts))
-
-    return jax.jvp(moved, (0.0,), (1.0,))[1]
-
-
-_follow_chunk = jax.jit(jax.vmap(follow, (0, 0, None)))
-_slope_chunk = jax.jit(jax.vmap(slope, (0, 0, None, None)))
-
-
-def follow_all(models: Model, days: Any, stride: float, direction: Direction | None = None) -> Course:
-    """The course of each model in a batch or, given a `direction`, its derivative."""
-    count = len(models.population)
-    # One shape serves any number of draws. A chunk runs as long as its slowest member, so like goes with like.
-    last_q = models.q[:, -1] if np.size(models.q) else 1.0
-    order = np.argsort(np.asarray(models.R0) * (1 - models.immune_fraction) / last_q)
-    chunks = np.pad(order, (0, -count % CHUNK), "edge").reshape(-1, CHUNK)
-    days = np.broadcast_to(np.asarray(days, float), count)
-    kernel, extra = (_follow_chunk, ()) if direction is None else (_slope_chunk, (direction,))
-    parts = [kernel(pick(models, chunk), days[chunk], stride, *extra) for chunk in chunks]
-    return jax.tree.map(lambda *columns: np.concatenate(columns)[np.argsort(order)], *parts)
-
-
-def pick(batch: Any, index: Any) -> Any:
-    """Some members of a batch."""
-    return jax.tree.map(lambda leaf: leaf[index], batch)
-
-
-def with_leaves(model: Model, **leaves: Any) -> Model:
-    """`replace` without its checks, which a batch would not pass. It sets only arguments that the model has."""
-    return jax.tree.map_with_path(lambda path, leaf: leaves.get(path[0].name, leaf), model)
-
-
-@jax.jit
-def _reference(model: Model, days: Array, peak_day: Array) -> Array:
-    switches, contacts = model.phases()
-    ts = jnp.stack([days, peak_day, switches.max(initial=0.0)])
-    order = jnp.argsort(ts)
-    states = adaptive.solve(model, ts[order])
-    states = pick(states._replace(R=model.initial_state().R + jnp.cumsum(states.R)), jnp.argsort(order))
-    size = size_from(model, pick(states, 2), contacts[-1])
-    return jnp.stack([model.reported_fraction * states.R[0], total(states.I)[1], size])
-
-
-def passes_audit(models: Model, days: Any, courses: Course) -> bool:
-    """Whether the adaptive solver confirms a batch's courses, at the extremes of each result and a few others."""
-    tuned = np.stack([courses.cases, courses.peak_infectious, courses.final_size], -1)
-    if not np.isfinite(tuned).all():
-        return False
-    days, peak_day = np.broadcast_to(np.asarray(days, float), len(tuned)), courses.peak_day
-    chosen = np.unique([*tuned.argmin(0), *tuned.argmax(0), *np.linspace(0, len(tuned) - 1, 4, dtype=int)])
-    reference = np.array([_reference(pick(models, i), days[i], peak_day[i]) for i in chosen])
-    return bool(fixed.relative_error(tuned[chosen], reference).max() <= fixed.TOLERANCE)
-
-
-def refined(attempt: Callable[[float], Answer | None]) -> Answer:
-    """The answer of `attempt` at the longest stride that passes its audit. It returns None for one that fails."""
-    for stride in STRIDES:
-        if (answer := attempt(stride)) is not None:
-            return answer
-    raise ComputationError(
-        "The fast solver and the adaptive one disagree even at the shortest step. Either a rate is far too fast, or "
-        "a release comes long after the epidemic has died out. Check the periods, R0, q and the dates."
-    )
-
-
-def regrowth(where: str, course: Course) -> list[Notice]:
-    """A warning if the last wave rises from less than one person, which only a deterministic model can do."""
-    share = np.mean((course.last_infected < 0.5) & (course.peaks[:, -1] > 1))
-    if share < 0.025:
-        return []
-    message = (
-        f"{where} a wave regrows from a fraction of one infected person. In reality it would need an imported case, "
-        "so its date means little."
-    )
-    return [Notice("regrowth", message)]
+def _highest_point(terms: list[Array]) -> Array:
+    """Where in [0, 1] a step's polynomial is highest."""
+    slope = [k * term for k, term in enumerate(terms)][1:]
+    bend = [k * term for k, term in enumerate(slope)][1:]
+    # Just after a switch, I can turn twice within a step, so the slopes at the ends do not tell.
+    x, height = jnp.zeros_like(terms[0]), terms[0]
+    for trial in (0.25, 0.5, 0.75, 1.0):
+        there = _polynomial(terms, trial)
+        x, height = jnp.where(there > height, trial, x), jnp.maximum(there, height)
+    low, high = jnp.maximum(x - 0.25, 0.0), jnp.minimum(x + 0.25, 1.0)
+    for _ in range(3):
+        curvature = _polynomial(bend, x)
+        x = jnp.clip(x - _polynomial(slope, x) / jnp.where(curvature < 0, curvature, -jnp.inf), low, high)
+    return x

@@ -14,7 +14,8 @@ from seirjax.errors import InputError, Notice, suggest
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
 from seirjax.scenarios.changes import as_strength
-from seirjax.scenarios.course import Course, passes_audit, pick, refined, regrowth
+from seirjax.scenarios.course import Course, pick, regrowth
+from seirjax.scenarios.course_audit import passes_audit, refined
 from seirjax.scenarios.ensemble import Ensemble, Which, as_days, summary
 from seirjax.scenarios.plan_problem import MARGIN, Problem
 from seirjax.scenarios.plan_questions import Answer, Question, ask

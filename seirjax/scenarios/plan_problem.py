@@ -4,17 +4,14 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
 from seirjax.dynamics import fixed
 from seirjax.dynamics.model import Model
-from seirjax.scenarios.course import Course, Direction, follow_all, pick, slope, with_leaves
+from seirjax.scenarios.course import Course, follow, pick, setting_of, slopes, with_leaves
 
 MARGIN = fixed.TOLERANCE
 """A plan aims this far under its limits, so that they hold by the adaptive solver too."""
-
-_slopes = jax.jit(jax.vmap(slope, (None, None, None, 0)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,10 +52,7 @@ class Problem:
 
     def courses(self, x: Any) -> Course:
         """Where `x` leads in each draw."""
-        course = follow_all(self.at(x), 0.0, self.stride)
-        return course._replace(
-            peaks=course.peaks[:, self.first_phase :], peak_days=course.peak_days[:, self.first_phase :]
-        )
+        return follow(self.at(x), 0.0, self.stride).since(self.first_phase)
 
     def excess(self, x: Any) -> np.ndarray:
         """ln(value / limit), as (draw, constraint). Each phase's peak is a constraint, which keeps each one smooth."""
@@ -76,11 +70,18 @@ class Problem:
 
     def jacobian(self, x: Any) -> np.ndarray:
         """The derivative of `excess`, as (draw, constraint, slot)."""
-        models, unit = self.at(x), np.eye(self.models.T.shape[1])[self.slots]
-        directions = Direction(unit, 0 * unit) if self.moves_dates else Direction(0 * unit, unit)
-        slopes = [_slopes(pick(models, draw), 0.0, self.stride, directions) for draw in range(self.draws)]
-        rows = [self._constrained(np.asarray(s.peaks)[:, self.first_phase :], s.final_size).T for s in slopes]
-        return np.stack(rows) / self._values(self.courses(x))[..., None]
+        models, slots = self.at(x), np.tile(self.slots, self.draws)[:, None]
+        lanes = np.repeat(np.arange(self.draws), len(self.slots))
+        setting = pick(setting_of(models), lanes)
+        phases = np.arange(setting.contacts.shape[1])
+        # A date takes along any later switch that is waiting for it.
+        moving = (phases[:-1] >= slots) & (setting.switches == np.take_along_axis(models.T[lanes], slots, 1))
+        rates = (
+            (1.0 * moving, 0.0 * setting.contacts) if self.moves_dates else (0.0 * moving, 1.0 * (phases == slots + 1))
+        )
+        found = slopes(setting, self.stride, *rates).since(self.first_phase)
+        by_slot = self._constrained(found.peaks, found.final_size).reshape(self.draws, len(self.slots), -1)
+        return by_slot.swapaxes(1, 2) / self._values(self.courses(x))[..., None]
 
     def _values(self, course: Course) -> np.ndarray:
         return np.maximum(self._constrained(course.peaks, course.final_size), 1e-300)

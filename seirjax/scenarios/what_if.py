@@ -3,16 +3,19 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
 from seirjax import theory
 from seirjax.dynamics.model import Model
 from seirjax.errors import InputError, Notice
+from seirjax.inference.compiling import kernel
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
 from seirjax.scenarios.changes import Change, Move, Remove, apply
-from seirjax.scenarios.course import Course, Direction, follow_all, passes_audit, refined, regrowth, with_leaves
+from seirjax.scenarios.course import Course, follow, regrowth, with_leaves
+from seirjax.scenarios.course_audit import passes_audit, refined
 from seirjax.scenarios.ensemble import Ensemble, as_batch, summary
 from seirjax.scenarios.what_if_result import ACTUAL, EARLIER, LATER, NO_INTERVENTION, QUANTITIES, RuleOfThumb, WhatIf
 
@@ -24,6 +27,8 @@ NEAR = 0.1
 """Within this distance of 1, R counts as at the threshold."""
 EARLY = 0.01
 """The share infected by day 0 up to which growth before day 0 counts as exponential."""
+NUDGE = 1e-4
+"""The delay, in days, whose effect gives ∂/∂T."""
 
 
 @in_float64
@@ -59,19 +64,18 @@ def what_if(
         scenarios = STANDARD if ensemble.names else {}
     batches, notices = _batches(ensemble, scenarios)
 
-    courses = {}
+    courses, delay_cost = {}, None
     for label, (models, head_start) in batches.items():
         progress("What-ifs", len(courses), len(batches))
         course, stride = _audited(models, days + head_start)
         courses[label] = course._replace(peak_days=course.peak_days - head_start[:, None])
         notices += regrowth(f'In "{label}"', course)
-        if label == ACTUAL:
-            later = Direction(T=np.ones_like(models.T[0]), contacts=np.zeros_like(models.T[0]))
-            slopes = follow_all(models, days, stride, later) if ensemble.names else None
+        if label == ACTUAL and ensemble.names:
+            delay_cost = _delay_cost(models, days, stride, course, ensemble.draws > 0)
     progress("What-ifs", len(batches), len(batches))
     return WhatIf(
         table=_table(courses, ensemble.draws > 0),
-        delay_cost=slopes and _delay_cost(courses[ACTUAL], slopes, ensemble.draws > 0),
+        delay_cost=delay_cost,
         rule_of_thumb=_rule_of_thumb(ensemble.point, batches[ACTUAL][0].T.shape[1]),
         meanings=_meanings(ensemble, days),
         days=days,
@@ -82,7 +86,7 @@ def what_if(
 
 def _audited(models: Model, days: Any) -> tuple[Course, float]:
     def attempt(stride: float) -> tuple[Course, float] | None:
-        courses = follow_all(models, days, stride)
+        courses = follow(models, days, stride)
         return (courses, stride) if passes_audit(models, days, courses) else None
 
     return refined(attempt)
@@ -187,13 +191,18 @@ def _table(courses: Mapping[str, Course], uncertain: bool) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["scenario", "quantity"])
 
 
-def _delay_cost(actual: Course, slopes: Course, uncertain: bool) -> pd.DataFrame:
-    # Where two phases share the peak, it stands on their switch, and both have its slope.
-    peak = slopes.peaks[np.arange(len(slopes.peaks)), actual.peaks.argmax(1)]
-    rows = {
-        quantity: summary(slope, uncertain) | summary(_ratio(slope, getattr(actual, quantity)), uncertain, "share")
-        for quantity, slope in {"cases": slopes.cases, "peak_infectious": peak, "final_size": slopes.final_size}.items()
-    }
+def _delay_cost(models: Model, days: float, stride: float, actual: Course, uncertain: bool) -> pd.DataFrame:
+    """∂/∂T from the side of delay, by a second-order difference.
+
+    It is as accurate as the solver, and forward mode would take longer to compile than all the rest of `what_if`.
+    """
+    once, twice = (follow(with_leaves(models, T=models.T + k * NUDGE), days, stride) for k in (1, 2))
+    rows = {}
+    for quantity in ("cases", "peak_infectious", "final_size"):
+        value, near, far = (getattr(course, quantity) for course in (actual, once, twice))
+        slope = (4 * (near - value) - (far - value)) / (2 * NUDGE)
+        slope[abs(slope) < 1e-9 * value] = 0.0  # rounding noise, where the date makes no difference
+        rows[quantity] = summary(slope, uncertain) | summary(_ratio(slope, value), uncertain, "share")
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
 
 
@@ -206,8 +215,14 @@ def _rule_of_thumb(point: Model, width: int) -> RuleOfThumb | None:
     exact, open_share, strength = float(course.final_size[0]), 1 - point.immune_fraction, q[0, 0]
     given = (point.R0 * open_share, strength, point.population * open_share, course.cases[0] / point.reported_fraction)
     equation, formula = (20, theory.size_if_controlled) if strength > given[0] else (19, theory.size_if_uncontrolled)
-    approximate = float(formula(*given).value)
+    approximate = float(_value_of(formula, *map(float, given)))
     return RuleOfThumb(equation, approximate, exact) if np.isfinite(approximate) else None
+
+
+@kernel(0)
+def _value_of(formula: Any, *given: float) -> jax.Array:
+    """An approximation without the exact value beside it, which is then never compiled."""
+    return formula(*given).value
 
 
 def _meanings(ensemble: Ensemble, days: float) -> dict[str, str]:
