@@ -8,12 +8,13 @@ import pandas as pd
 from seirjax import limits
 from seirjax.cases.counts import Counts, could_be_line_list
 from seirjax.cases.dates import looks_like_date
-from seirjax.cases.groups import Reports, parts_to_add, refuse_groups, varying_keys
+from seirjax.cases.groups import Reports, labels_in, refuse_groups, varying_keys
 from seirjax.cases.layout import Layout
 from seirjax.cases.numbers import parse_numbers
 from seirjax.cases.options import Options
+from seirjax.cases.sums import parts_to_add
 from seirjax.cases.text import flags, quoted
-from seirjax.cases.words import is_total
+from seirjax.cases.words import is_total, meanings, says_only
 from seirjax.errors import InputError, Notice
 
 _KIND_NAMES = {"cumulative": "a running total", "new": "new cases", "prevalence": "prevalence"}
@@ -65,7 +66,8 @@ def from_line_list(layout: Layout, rows: np.ndarray, options: Options) -> pd.Dat
     if not len(days):
         raise InputError(f"none of these rows has a date in {quoted(layout.date.name)}. Choose another --date-column.")
     first, last = np.clip(options.window(layout.days.dated), days.min(), days.max()).astype(int)
-    remedy = f"The dates run from {layout.day_text(first)} to {layout.day_text(last)}: correct them, or give --start and --end."
+    span = f"{layout.day_text(first)} to {layout.day_text(last)}"
+    remedy = f"The dates run from {span}: correct them, or give --start and --end."
     limits.require_within(last - first, limits.DAYS, "days", remedy)
     if layout.days.style == "months":
         every = np.arange(days.min().astype("M8[D]"), days.max().astype("M8[D]") + 1, dtype="M8[M]")
@@ -74,7 +76,22 @@ def from_line_list(layout: Layout, rows: np.ndarray, options: Options) -> pd.Dat
         step = 7 if re.search("week|%[VUW]", layout.days.style) and not np.ptp(days % 7) else 1
         every = np.arange(days.min(), days.max() + 1, step)
     cases = _frame(layout, every, np.searchsorted(np.sort(days), every, side="right").astype(float), "new")
-    return _finish(cases, layout, options, f"each of {len(days):,} rows as one case", _undated(layout, rows, None))
+    warnings = _undated(layout, rows, None) + _unconfirmed(layout, rows)
+    return _finish(cases, layout, options, f"each of {len(days):,} rows as one case", warnings)
+
+
+def _unconfirmed(layout: Layout, rows: np.ndarray) -> list[Notice]:
+    """Warn of a line list that holds suspected or discarded cases beside the confirmed."""
+    for column in layout.table.columns:
+        labels = labels_in(column, rows) if len(column.texts) < 12 else []
+        confirmed = [label for label in labels if says_only(label, "cases") and "cases" in meanings(label)]
+        if confirmed and (others := [label for label in labels if "other" in meanings(label)]):
+            message = (
+                f"Rows with {quoted(*others)} in {quoted(column.name)} are counted as cases too. "
+                f"To leave them out, give {flags('where', [f'{column.name}={confirmed[0]}'])}."
+            )
+            return [Notice("unconfirmed_rows", message)]
+    return []
 
 
 def _frame(layout: Layout, days: np.ndarray, totals: np.ndarray, kind: str) -> pd.DataFrame:
@@ -104,8 +121,9 @@ def _finish(cases: pd.DataFrame, layout: Layout, options: Options, what: str, wa
     if not cases.to_numpy().any():
         warnings = [*warnings, Notice("no_cases", "Every count is zero, so there is nothing to fit.")]
     if "start" in layout.date.means and "week" in layout.date.means:
-        message = f"Each week is dated as in {quoted(layout.date.name)}, at its start, though its cases came up to 6 days later."
+        message = f"Each week is dated as in {quoted(layout.date.name)}, up to 6 days before its cases came."
         warnings = [*warnings, Notice("week_start", message)]
+    warnings = [*warnings, *_collapse(layout, cases, days)]
     steps = np.diff(days)
     if len(steps) > 1 and steps.max() > max(300, 20 * np.median(steps)):
         before, after = (layout.day_text(day) for day in days[steps.argmax() :][:2])
@@ -122,6 +140,19 @@ def _finish(cases: pd.DataFrame, layout: Layout, options: Options, what: str, wa
     what += f", with {chosen}" * bool(chosen)
     cases.attrs |= {"understood": f"Read {what}; {layout.described}; {span}.", "warnings": warnings}
     return cases
+
+
+def _collapse(layout: Layout, cases: pd.DataFrame, days: np.ndarray) -> list[Notice]:
+    """Warn of a fall too large for a revision."""
+    total = cases["cumulative"].to_numpy() if "cumulative" in cases else np.empty(0)
+    if not len(falls := np.flatnonzero((total[1:] < total[:-1] / 2) & (np.diff(total) < -20))):
+        return []
+    message = (
+        f"The running total falls from {total[falls[0]]:,.0f} to {total[falls[0] + 1]:,.0f} on "
+        f"{layout.day_text(days[falls[0] + 1])}. If it starts again each year or season, keep to one with --start and "
+        "--end. If that count is a code for no report, empty its cell."
+    )
+    return [Notice("large_fall", message)]
 
 
 def _refuse_unreadable(layout: Layout, rows: np.ndarray, counts: Counts) -> None:
@@ -228,7 +259,8 @@ def _stopped_groups(layout: Layout, reports: Reports, values: np.ndarray, last: 
     name = " ".join(key.cell(reports.rows[largest]) for key in reports.keys)
     message = (
         f"{len(stopped)} of the {ends.sum()} groups stop reporting early, such as {quoted(name)} after "
-        f"{layout.day_text(reports.days[largest])}. Their last counts are carried forward, so the later sums miss any change."
+        f"{layout.day_text(reports.days[largest])}. Their last counts are carried forward, so the later sums "
+        "miss any change."
     )
     return [Notice("groups_stop", message)]
 

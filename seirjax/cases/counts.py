@@ -6,7 +6,7 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from seirjax.cases.columns import Column, looks_like_number
-from seirjax.cases.groups import Reports
+from seirjax.cases.groups import Reports, is_measure
 from seirjax.cases.layout import HEADERS, Layout
 from seirjax.cases.numbers import Numbers, parse_numbers
 from seirjax.cases.options import Options
@@ -110,33 +110,61 @@ def find_counts(layout: Layout, reports: Reports, options: Options) -> Counts | 
     if options.kind:
         counts.kind = options.kind
     elif not counts.kind:
-        counts.kind, counts.warnings = _find_kind(counts, reports, _stated_kind(counts, layout, reports))
+        labels = _shared_labels(layout, reports)
+        _refuse_windows(counts, labels, reports)
+        stated = next(filter(None, map(_kind_words, [counts.column.name, *labels])), frozenset())
+        counts.kind, counts.warnings = _find_kind(counts, reports, stated)
         if counts.kind == "cumulative" and counts.column.means == {"total"} and counts.column in region_columns(layout):
             counts.warnings = _assumed_total(counts, _trend(counts, reports))  # it may be a total of the regions only
     return counts
 
 
-def _stated_kind(counts: Counts, layout: Layout, reports: Reports) -> frozenset[str]:
-    """What the header says of the kind or, failing that, a label such as "new_cases" that all the rows have."""
+def _shared_labels(layout: Layout, reports: Reports) -> list[str]:
+    """Labels such as "new_cases" that all the rows have, and that so stand for a header."""
     labels = []
     for column in layout.table.columns if len(reports.rows) else []:
         label = column.cell(reports.rows[0])
-        if column.name == HEADERS or (says_only(label, "count", *MEASURES) and not np.ptp(column.codes[reports.rows])):
+        if column.name == HEADERS or (is_measure(label) and not np.ptp(column.codes[reports.rows])):
             labels += [label] * (meanings(label) != {"total"})
-    return next(filter(None, map(_kind_words, [counts.column.name, *labels])), frozenset())
+    return labels
+
+
+def _refuse_windows(counts: Counts, labels: list[str], reports: Reports) -> None:
+    """Rates, and sums over a moving week, look like counts. Adding the latter up would count each case seven times."""
+    steps = np.diff(reports.days, prepend=0)[reports.continues & ~reports.repeats]
+    daily = len(steps) > 1 and np.median(steps) == 1
+    for name in [counts.column.name, *labels]:
+        means = meanings(name)
+        if "weekly" in means and daily and "cumulative" not in means:
+            doubt = "has a week's cases or more on every day, so its counts overlap"
+        elif "derived" in means and name in labels and is_measure(name) and means & MEASURES:
+            doubt = "seems to be a rate or a moving sum"
+        else:
+            continue
+        raise InputError(f"{quoted(name)} {doubt}. Choose plain counts, or give --kind to read these as they are.")
 
 
 def _parse(column: Column, layout: Layout) -> Counts:
     return Counts(column, parse_numbers(column, layout.table.decimal))
 
 
+def _numbers_cases(column: Column) -> bool:
+    """Whether a column is such as "case": 101, 102, 105, in the singular and never twice the same."""
+    return split_words(column.name) in (["case"], ["caso"], ["fall"]) and len(column.texts) == len(column.codes) > 20
+
+
 def _candidates(layout: Layout, reports: Reports) -> list[Counts]:
     """The columns of the best rank, and of the next if they might be the total or the increments of those."""
     columns = layout.table.columns
     alone = len(columns) == 1 and not reports.repeats.any()  # then even 1, 2, 3 are counts, and not row numbers
+    if len(np.unique(reports.days)) < len(reports.days):
+        columns = [column for column in columns if not _numbers_cases(column)]
     ranks = {column: _rank(column, alone) for column in columns if column not in reports.keys}
     best = min(ranks.values(), default=_NO_COUNT)
     unread = any(c.means & MEASURES and says_only(c.name, "cases", "count", *_KIND_WORDS) for c in columns)
+    suspected = [c for c, rank in ranks.items() if rank == _OTHER and {"cases", "suspected"} <= c.means]
+    if best >= _DEATHS and suspected and not unread:  # often all that is known of cholera or measles
+        return [_parse(column, layout) for column in suspected]
     crowded = len(np.unique(reports.days)) < len(reports.days) or any("person" in column.means for column in columns)
     uncounted = best == _NO_COUNT or (best == _OTHER and reports.repeats.any())
     if uncounted and crowded and not unread and could_be_line_list(layout):
@@ -148,6 +176,7 @@ def _candidates(layout: Layout, reports: Reports) -> list[Counts]:
                 "or give --kind line_list if each row is one case."
             )
         found = "; ".join(f"{quoted(c.name)} holds {quoted(*c.sample[:1]) or 'nothing'}" for c in columns[:4])
+        found = found or "there are only dates"
         raise InputError(f"no column holds counts ({found}). If each row is one case, give --kind line_list.")
     allowed = {best, _PLAIN} if best == _CASES else {best}
     if best == _PLAIN and list(ranks.values()).count(_UNKNOWN) == 1:  # "Ebola" and "total"
@@ -234,6 +263,11 @@ class _Trend:
         return len(self.drops) >= 3 and not self.rises_steadily
 
     @property
+    def wavers(self) -> bool:
+        """Whether it falls as regular daily counts do in a fast rise: more often and further than revisions."""
+        return len(self.drops) >= max(4, self.holds / 9) and np.median(self.drops) >= 0.04
+
+    @property
     def falls_often(self) -> bool:
         share = len(self.drops) / max(self.holds + len(self.drops), 1)
         if len(self.drops) >= 3 and share >= 0.3:
@@ -258,6 +292,11 @@ def _assumed_total(counts: Counts, trend: _Trend) -> tuple[Notice, ...]:
     return (Notice("assumed_kind", message),) if trend.holds < 60 else ()
 
 
+def _assumed_new(counts: Counts, why: str) -> tuple[Notice, ...]:
+    message = f"Read {counts.named} as new cases, {why}. If it is a running total, give --kind cumulative."
+    return (Notice("assumed_kind", message),)
+
+
 def _find_kind(counts: Counts, reports: Reports, words: frozenset[str]) -> tuple[str, tuple[Notice, ...]]:
     """The header decides unless the values contradict it. Without one, only plain evidence does."""
     trend, values = _trend(counts, reports), counts.of(reports.rows)
@@ -265,8 +304,7 @@ def _find_kind(counts: Counts, reports: Reports, words: frozenset[str]) -> tuple
         return "prevalence", ()
     if "new" in words and "cumulative" not in words:
         if trend.holds >= 25 and not len(trend.drops):
-            message = f"{counts.named} is read as new cases, though it never falls. If it is a running total, give --kind cumulative."
-            return "new", (Notice("assumed_kind", message),)
+            return "new", _assumed_new(counts, "though it never falls")
         if "total" not in words or trend.falls_often:
             return "new", ()
     elif words and not trend.falls_often and ("cumulative" in words or not trend.is_no_total):
@@ -283,13 +321,18 @@ def _find_kind(counts: Counts, reports: Reports, words: frozenset[str]) -> tuple
         if len(trend.drops) < 3:
             return "cumulative", ()
     elif trend.falls_often and (not words or np.median(trend.drops) >= 0.1):
-        if "other" not in counts.column.means:  # patients in hospital rise and fall too
+        if (
+            "other" not in counts.column.means or "suspected" in counts.column.means
+        ):  # patients in hospital rise and fall too
             return "new", ()
     elif not words and ((values < 0).any() or not (trend.holds or len(trend.drops))):
         return "new", ()
+    elif not words and trend.wavers and "other" not in counts.column.means:
+        return "new", _assumed_new(counts, "for its falls")
     elif trend.rises_steadily:
         return "cumulative", _assumed_total(counts, trend)
     raise InputError(
-        f"cannot tell what {counts.named} holds: it falls at {len(trend.drops)} of {trend.holds + len(trend.drops)} steps. "
-        "Give --kind cumulative for a running total, --kind new for new cases, or --kind prevalence for those ill at the time."
+        f"cannot tell what {counts.named} holds: it falls at {len(trend.drops)} of {trend.holds + len(trend.drops)} "
+        "steps. Give --kind cumulative for a running total, --kind new for new cases, or --kind prevalence for those "
+        "ill at the time."
     )

@@ -1,4 +1,4 @@
-"""Rows that share a date: what tells them apart, and adding them up without counting anyone twice."""
+"""Rows that share a date: the groups that they fall into, and what tells them apart."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from seirjax.cases.columns import Column
-from seirjax.cases.layout import HEADERS, Layout
+from seirjax.cases.layout import Layout
 from seirjax.cases.text import flags, quoted
-from seirjax.cases.words import MEASURES, is_total, meanings, says_only
-from seirjax.errors import InputError, Notice
+from seirjax.cases.words import MEASURES, is_total, meanings, says_only, split_words
+from seirjax.errors import InputError
 
 
 @dataclass(eq=False)
@@ -48,7 +48,8 @@ def _crossed(codes: np.ndarray, more: np.ndarray) -> np.ndarray:
     return (np.cumsum(seen, dtype=np.int32) - 1)[pairs]
 
 
-def _codes(columns: list[Column], rows: np.ndarray, codes: np.ndarray | None = None) -> np.ndarray:
+def group_codes(columns: list[Column], rows: np.ndarray, codes: np.ndarray | None = None) -> np.ndarray:
+    """A code, from 0 up, for each combination of `columns` (and of `codes`) in `rows`."""
     codes = np.zeros(len(rows), np.int32) if codes is None else codes
     for column in columns:
         codes = _crossed(codes, column.codes[rows])
@@ -65,12 +66,12 @@ def find_reports(layout: Layout, rows: np.ndarray) -> Reports:
     dated = np.isfinite(days)
     rows, days = rows[dated], days[dated].astype(np.int32)
     keys = _find_keys(layout, rows, _crossed(np.zeros_like(days), days - days.min(initial=0)))
-    groups = _codes(keys, rows)
+    groups = group_codes(keys, rows)
     return Reports(rows, days, groups, keys).take(np.lexsort((days, groups)))
 
 
 def _find_keys(layout: Layout, rows: np.ndarray, days: np.ndarray) -> list[Column]:
-    sizes = {column: _distinct(_codes([column], rows)) for column in layout.table.columns if _could_label(column)}
+    sizes = {column: _distinct(group_codes([column], rows)) for column in layout.table.columns if _could_label(column)}
     # A column with a different value on every row is a serial number.
     columns = [column for column, size in sizes.items() if 1 < size < len(rows) + (_distinct(days) == 1)]
     if _distinct(days) == len(rows):
@@ -88,14 +89,14 @@ def _find_keys(layout: Layout, rows: np.ndarray, days: np.ndarray) -> list[Colum
     cells = days
     for candidates in (steady, numbered, labels):
         while candidates and _distinct(cells) < len(rows):
-            best = max(candidates, key=lambda column: _distinct(_codes([column], rows, cells)))
-            finer = _codes([best], rows, cells)
+            best = max(candidates, key=lambda column: _distinct(group_codes([column], rows, cells)))
+            finer = group_codes([best], rows, cells)
             if _distinct(finer) == _distinct(cells):
                 break
             keys, cells = [*keys, best], finer
     for key in keys[:-1]:
         others = [other for other in keys if other is not key]
-        if "place" not in key.means and _distinct(_codes(others, rows, days)) == _distinct(cells):
+        if "place" not in key.means and _distinct(group_codes(others, rows, days)) == _distinct(cells):
             keys = others
     return keys
 
@@ -105,15 +106,16 @@ def _could_label(column: Column) -> bool:
     return not (measured and column.numeric)
 
 
-def _values(column: Column, rows: np.ndarray) -> list[str]:
+def labels_in(column: Column, rows: np.ndarray) -> list[str]:
+    """The distinct texts of `rows`, in order of appearance."""
     return column.texts.take(pd.unique(column.codes[rows])).to_pylist()
 
 
-def _choices(reports: Reports, keys: list[Column]) -> str:
+def where_flags(reports: Reports, keys: list[Column]) -> str:
     """The --where options that pick one group: that of a total, of cases or of empty cells if there is one."""
     rows, chosen = reports.rows, []
     for key in keys:
-        values = _values(key, rows)
+        values = labels_in(key, rows)
         value = max(values, key=lambda text: (is_total(text), says_only(text, "cases") and bool(text), not text))
         chosen += [f"{key.name}={value}"] * (len(values) > 1)
         rows = rows[key.codes[rows] == key.texts.index(value).as_py()]
@@ -136,138 +138,35 @@ def refuse_groups(layout: Layout, reports: Reports, line_list: bool) -> None:
     if crowds.max() == 1:
         found = f"its rows are for several values of {names}"
     rivals = any("source" in key.means for key in keys)
-    remedy = "" if rivals or _why_not_to_add(layout, reports) else ", or add them up with --sum"
+    remedy = "" if rivals or why_not_to_add(layout, reports) else ", or add them up with --sum"
     raise InputError(
-        f"{found} ({quoted(*_values(keys[0], reports.rows))}). Choose one with {_choices(reports, keys)}{remedy}."
+        f"{found} ({quoted(*labels_in(keys[0], reports.rows))}). Choose one with {where_flags(reports, keys)}{remedy}."
         + " If each row is one case, give --kind line_list." * line_list
     )
 
 
-def _is_measure(label: str) -> bool:
-    return says_only(label, *MEASURES, "count", "derived")
+def is_measure(label: str) -> bool:
+    """Whether a label says what is counted, as "new_cases" or "Number of confirmed Ebola deaths" does."""
+    means = meanings(label)
+    spelled_out = bool(means & {"cases", "deaths"}) and len(means - {"filler"}) > 1 and len(split_words(label)) > 2
+    return spelled_out or says_only(label, *MEASURES, "count", "derived")
 
 
 def mixes_measures(column: Column, rows: np.ndarray) -> bool:
     """Whether a column's labels are such as "cases" and "deaths", or "new" and "cumulative"."""
-    found = [meanings(value) for value in _values(column, rows)[:50] if len(value) > 2 and _is_measure(value)]
+    found = [meanings(value) for value in labels_in(column, rows)[:50] if len(value) > 2 and is_measure(value)]
     telling = {"deaths", "other", "cumulative", "new", "prevalence", "derived"}
     sorts = {means & telling for means in found if means - {"total"}}
     return len(sorts) > 1
 
 
-def _why_not_to_add(layout: Layout, reports: Reports) -> tuple[Column, str] | None:
+def why_not_to_add(layout: Layout, reports: Reports) -> tuple[Column, str] | None:
+    """A column whose values make a sum meaningless, and why."""
     for column in layout.table.columns:
         if column in reports.keys and mixes_measures(column, reports.rows):
             return column, "count different things"
         if "level" in column.means and not column.numeric and np.ptp(column.codes[reports.rows]):
-            values = _values(column, reports.rows)
+            values = labels_in(column, reports.rows)
             if sum("place" in meanings(value) for value in values) > 1:
                 return column, "are parts of one another"
     return None
-
-
-def parts_to_add(layout: Layout, reports: Reports, counts: np.ndarray) -> tuple[np.ndarray, list[str], list[Notice]]:
-    """Which of `reports` can be added up, the totals that are left out, and warnings."""
-    if reason := _why_not_to_add(layout, reports):
-        column, why = reason
-        raise InputError(
-            f"the values of {quoted(column.name)} ({quoted(*_values(column, reports.rows))}) {why}, so they cannot "
-            f"be added up. Choose one with {_choices(reports, [column])}."
-        )
-    kept, left_out, warnings = np.ones(len(counts), bool), [], []
-    for column in layout.table.columns:
-        if column not in reports.keys and column.numeric:
-            continue
-        codes = column.codes[reports.rows]
-        present = pd.unique(codes[kept])
-        totals = [
-            code for code, text in zip(present, column.texts.take(present).to_pylist(), strict=True) if is_total(text)
-        ]
-        if (
-            not totals
-            and column in reports.keys
-            and (code := _unnamed_total(column, reports.take(kept), counts[kept])) >= 0
-        ):
-            label = column.texts[code].as_py()
-            certain = len(present) > 4 or label in ("", "0")
-            totals = [code] * certain
-            outcome = (
-                "and was left out" if certain else "but was added to them. If it is their total, choose it with --where"
-            )
-            warnings.append(
-                Notice(
-                    "total_group", f"In {quoted(column.name)}, {quoted(label)} equals the sum of the others, {outcome}."
-                )
-            )
-        whole = kept & np.isin(codes, totals)
-        if whole.any() and (whole := whole & _has_parts(reports, whole, kept & ~whole)).any():
-            kept &= ~whole
-            left_out += _values(column, reports.rows[whole])
-            warnings += _compare_with_total(column, reports, counts, whole, kept)
-    return kept, left_out, warnings
-
-
-def _has_parts(reports: Reports, whole: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """For each report, whether there are `parts` that agree with it in the keys that `whole` shares with them."""
-    shared = [
-        key for key in reports.keys if np.isin(key.codes[reports.rows[whole]], key.codes[reports.rows[parts]]).all()
-    ]
-    shared = shared or [
-        key for key in reports.keys if np.isin(key.codes[reports.rows[whole]], key.codes[reports.rows[parts]]).any()
-    ]
-    families = _codes(shared, reports.rows)
-    return np.isin(families, families[parts])
-
-
-def _by_day(reports: Reports, counts: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    days = reports.days - reports.days.min()
-    return np.bincount(days[chosen], counts[chosen], days.max() + 1)
-
-
-def _unnamed_total(column: Column, reports: Reports, counts: np.ndarray) -> int:
-    """The code of the value in `column` whose counts are the sum of the others', or -1."""
-    codes = column.codes[reports.rows]
-    sizes = np.bincount(codes, counts)
-    largest = int(sizes.argmax())
-    whole, rest = (_by_day(reports, counts, chosen) for chosen in (codes == largest, codes != largest))
-    telling = (whole > 0) & (rest > 0)
-    equal = telling.sum() >= 3 and np.isclose(rest[telling], whole[telling], rtol=0.02).mean() >= 0.8
-    if equal and "source" in column.means and np.count_nonzero(sizes) == 2:
-        raise InputError(
-            f"the values of {quoted(column.name)} report the same cases, so they cannot be added up. "
-            f"Choose one with {_choices(reports, [column])}."
-        )
-    return largest if equal and np.count_nonzero(sizes) > 2 else -1
-
-
-def _compare_with_total(
-    column: Column, reports: Reports, counts: np.ndarray, whole: np.ndarray, parts: np.ndarray
-) -> list[Notice]:
-    """Where one group is the total of all the others, check them against it."""
-    if np.ptp(reports.groups[whole]) or any(
-        key is not column and _is_subdivided(key, reports, whole, parts) for key in reports.keys
-    ):
-        return []
-    stated, added = _by_day(reports, counts, whole), _by_day(reports, counts, parts)
-    if not stated.sum() > 0:
-        return []
-    ratio = added[stated != 0].sum() / stated.sum()
-    label = column.cell(reports.rows[whole][0])
-    choose = flags("count-column", [label]) if column.name == HEADERS else flags("where", [f"{column.name}={label}"])
-    if ratio > 1.25 and len(np.unique(reports.days[whole])) > 1:
-        raise InputError(
-            f"the groups add up to {ratio:.1f} times {quoted(label)}, so some are parts of others. Read the total with {choose}."
-        )
-    if abs(ratio - 1) > 0.02 and len(np.unique(reports.days[whole])) > 1:
-        return [
-            Notice(
-                "total_differs",
-                f"The groups add up to {ratio:.0%} of {quoted(label)}. To read that instead, give {choose}.",
-            )
-        ]
-    return []
-
-
-def _is_subdivided(key: Column, reports: Reports, whole: np.ndarray, parts: np.ndarray) -> bool:
-    codes = key.codes[reports.rows]
-    return bool(np.ptp(codes[parts])) and codes[whole][0] in codes[parts]

@@ -143,11 +143,13 @@ def _find_header(head: list[tuple[str, ...]]) -> tuple[int | None, int]:
     lone_column = sum(any(cells) for cells in zip(*head[start:], strict=True)) == 1
     titles = [k for k in range(start) if not is_data[k]]
     able = [k for k in titles if any(head[k][1:]) or lone_column or len(head[k]) == 1]
+    numbered = start < len(head) and _is_numbered_header(head[start])
+    able = [k for k in able if not numbered or 2 * sum(map(bool, head[k])) > sum(map(bool, head[start]))]
     if able and False in agree[header := max(able, key=merit)]:
         header = head.index(head[header])  # it may be repeated, where files were joined
         # Units, or a second language, may stand between the header and the data.
         return header, next((k for k in range(header + 1, start) if any(agree[k])), start)
-    if start < len(head) and _is_numbered_header(head[start]):
+    if numbered:
         return start, start + 1
     return None, min(runs[0][0], start)
 

@@ -28,11 +28,12 @@ _VOCABULARY = {
         guarit* dimess* genes* recuper* curad* altas herstel* vylec* discharg* released vacc* vacun* *impf* dose* dosis
         negativ* pending admiss* admit* ingress* opname* quarant* isola* contacts convalescent suspect* sospett*
         sospech* suspeit* probable* possible* samples hosp* ospedal* ricover* icu uci rea reanim* intensiv* vent*
-        critical serious severe""",
+        critical serious severe discard* descart*""",
+    "suspected": "suspect* sospett* sospech* suspeit*",
     "derived": """rate rates ratio per pour pro por percent* pct prozent* taux tasa tasso taxa tx inzidenz* incidenza
         100k 100000 million avg average mean median moyenne media mittel* smooth* rolling ma ma# #day #days #d #tage
         lower upper low high ci pi sd ug og min max r rt reproduk* reproduction growth share proportion positivity
-        density index factor""",
+        density index factor thousand* 000s 7dav""",
     "id": """id ids uid *id# code codes code# codice codigo cod fips iso iso# nr no key row unnamed
         zip postcode ags nuts* insee objectid fid""",
     "coordinate": "lat latitude lon long lng longitude",
@@ -50,9 +51,10 @@ _VOCABULARY = {
     "new": """new newly daily weekly nouveau* nouvel* nuov* nuev* novo* nova* neu neue* neuinf* neuerk* nieuw* nya nye
         nowe nowy* nove novych noi uudet uj yeni incidence incident incidencia onsets increase increment* delta diff*
         change variazione zuwachs taglich* taeglich* quotidien* diari* giornalier* dagelijk* denni новы* νεα""",
+    "weekly": "weekly biweekly fortnight* hebdo* semanal* settimanal* wochentlich* woechentlich* wekelijk*",
     "prevalence": "prevalen* active activ* actif* aktiv* attiv* actie* current* attual* aktuell* bed bedridden alites",
-    "count": """count counts value values n nb num number numbers nombre numero anzahl* antal* aantal* liczba pocet valeur
-        valor valore wert freq frequency obs observed число""",
+    "count": """count counts value values n nb num number numbers nombre numero anzahl* antal* aantal* liczba pocet
+        valeur valor valore wert freq frequency obs observed число""",
     "filler": "of de di der des du the by lab laboratory covid covid# 19 corona sars cov 2 people persons",
 }
 _PATTERNS = {
@@ -121,6 +123,7 @@ def split_words(name: str) -> list[str]:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:200]).replace("%", " percent ")
     text = re.sub(r"\b(to date|so far)\b", "todate", re.sub(r"[\W_]+", " ", fold(spaced)))
     text = re.sub(r"\b(per|pro|por|par) (day|dag|tag|dia|jour|week|woche|semana|semaine)\b", "daily", text)
+    text = re.sub(r"\bincidencia acumulada\b", "rate", text)  # over 7 or 14 days, and per 100,000
     text = re.sub(r"\b(no|nr) (of|de)\b|^no (?=cases)", "number ", text)
     text = re.sub(r"\b(tested positive|positive tests?)\b", "positive", text)
     return re.sub(r"\b(\d+) (days?|tage)\b", r"\1days", text).split()

@@ -172,3 +172,38 @@ def test_a_missing_file_gets_its_nearest_neighbour(write):
 def test_reading_imports_no_jax(write):
     script = "import sys, seirjax; seirjax.read_cases(sys.argv[1]); sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script, write(CSV)], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("container", ["xlsx", "ods", "parquet"])
+def test_a_workbook_or_parquet_file_is_held_to_the_limit_by_its_unpacked_size(read, monkeypatch, container):
+    frame = FRAME.assign(note=[letter * 30_000 for letter in "abc"])
+    content = {
+        "xlsx": lambda: saved(frame.to_excel),
+        "ods": lambda: saved(frame.to_excel, engine="odf"),
+        "parquet": lambda: saved(frame.to_parquet, compression="gzip"),
+    }[container]()
+    monkeypatch.setattr(limits, "FILE_BYTES", 2 * len(content))
+    with pytest.raises(InputError, match="unpacked, is past the limit"):
+        read(content)
+
+
+def test_standard_input_stops_being_read_at_the_limit(monkeypatch):
+    stream = io.BytesIO(bytes(20_000_000))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(stream))
+    monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
+    with pytest.raises(InputError, match="past the limit"):
+        read_cases("-")
+    assert stream.tell() < 5_000_000
+
+
+@pytest.mark.parametrize("container", ["gzip", "parquet", "records", "xls"])
+@pytest.mark.parametrize(("limit", "value", "what"), [("FILE_COLUMNS", 1, "columns"), ("FILE_CELLS", 5, "cells")])
+def test_a_table_too_wide_or_too_large_is_refused(read, monkeypatch, container, limit, value, what):
+    monkeypatch.setattr(limits, limit, value)
+    with pytest.raises(InputError, match=f"{what} is past the limit of {value}"):
+        read(CONTAINERS[container]())
+
+
+def test_a_line_list_with_a_mistyped_century_is_refused_before_its_days_are_filled(read):
+    with pytest.raises(InputError, match="days is past the limit"):
+        read("onset\n1920-03-01\n2020-03-02\n2020-03-02")
