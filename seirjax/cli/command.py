@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import os
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,7 @@ def command(function: Callable[..., None], *, computes: bool = True) -> Callable
             if computes:
                 seirjax.configure()
             _call(function, values)
+            sys.stdout.flush()  # so that a closed pipe or a full disk is met here, and not as Python ends
         except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
             raise
         except Exception as error:

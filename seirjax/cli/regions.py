@@ -29,14 +29,16 @@ class Regions:
     def studies(self, source: Source) -> "dict[str, Study | InputError]":
         """A study for each region, or the reason why it has none."""
         from seirjax.cases import read_groups, read_populations
-        from seirjax.study import load_study
+        from seirjax.study import load_study, study_from_cases
 
         assert self.by is not None
         file: str | Path = source.source
-        options = source.reading.options()
+        options, settings = source.reading.options(), None
         if not source.is_data:
             settings, folder = source.settings()
-            file, options = folder / (settings.data.file or ""), settings.data.reading_options()
+            if settings.data.file is None:
+                raise InputError(f'{source.source} has no "data.file", so it has no regions. Give one under [data].')
+            file, options = folder / settings.data.file, settings.data.reading_options()
         listed = read_populations(self.populations) if self.populations else {}
         groups = read_groups(file, self.by, **options)
         tables = [cases for cases in groups.values() if not isinstance(cases, InputError)]
@@ -51,8 +53,11 @@ class Regions:
 
         def study(label: str, cases: "pd.DataFrame") -> "Study":
             own = dataclasses.replace(source, population=_population(label, cases, listed, source.population))
-            if source.is_data:
+            if settings is None:
                 return own.study_of(cases, label)
+            if settings.deaths is None:  # the table is in hand, so the file need not be read again for each region
+                tables = settings.model_dump(exclude_unset=True) | {"title": label, "model.population": own.population}
+                return study_from_cases(cases, population=None, overrides=tables)
             return load_study(source.source, own.study_overrides() | {f"data.where.{self.by}": label, "title": label})
 
         studies: dict[str, Study | InputError] = {}

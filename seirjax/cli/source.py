@@ -23,7 +23,7 @@ _HELP = "A study file, a bundled study's name, a result folder, or a data file (
 class Source:
     """The SOURCE argument, and the flags that complete it or override it."""
 
-    source: Annotated[str, typer.Argument(metavar="[SOURCE]", help=_HELP)] = "france"
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=_HELP)] = "france"
     population: Annotated[float | None, option("--population", "N", "The number of people, such as 10e6.")] = None
     intervention: Annotated[
         list[str] | None, option("--intervention", "DATE", "When contacts changed; or NAME=DATE. May repeat.")

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from seirjax import limits
+from seirjax.errors import InputError
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -19,6 +22,21 @@ def write_netcdf(arrays: xr.Dataset | xr.DataTree, path: Path) -> None:
     """Write through memory: on a full disk HDF5 itself may crash, where Python raises an error."""
     arrays.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
     path.write_bytes(buffer.getbuffer())
+
+
+def require_contained(path: Path) -> None:
+    """Refuse a file that is too large once unpacked, or that draws on other files, as HDF5 allows."""
+    import h5py
+
+    with h5py.File(path) as file:
+        names: list[str] = []
+        file.visit_links(names.append)
+        linked = not all(isinstance(file.get(name, getlink=True), h5py.HardLink) for name in names)
+        arrays = [] if linked else [file[name] for name in names if isinstance(file[name], h5py.Dataset)]
+        if linked or any(array.external or array.is_virtual for array in arrays):
+            raise InputError(f"{path} refers to other files, so seirjax did not write it. Run the study again.")
+        size = sum(array.nbytes for array in arrays)
+    limits.require_within(size, limits.RESULT_BYTES, f"bytes in {path}, unpacked,", "Run it with fewer draws.")
 
 
 def read_netcdf(path: Path) -> xr.Dataset:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from seirjax import limits
 from seirjax.errors import InputError, Notice
-from seirjax.results.arrays import fit_fields, read_netcdf
+from seirjax.results.arrays import fit_fields, read_netcdf, require_contained
 from seirjax.results.folder import settled
 from seirjax.results.result import FORMAT, Result, hashes
 
@@ -39,6 +40,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     if not path.is_file():
         cause = "it has no summary.json" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} is not a result folder: {cause}. `seirjax run` writes one.")
+    limits.require_within(path.stat().st_size, limits.FILE_BYTES, f"bytes in {path}", "Run the study again.")
     try:
         summary = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError) as error:
@@ -68,6 +70,9 @@ def _assemble(folder: Path, summary: dict[str, Any]) -> Result:
             f"{folder}: the study or its data have changed since these results were computed. "
             f"`seirjax run {folder}` computes them for the files as they are now."
         )
+    for name in ("fit", "posterior", "sweep", "prior_predictive"):
+        if (path := folder / f"{name}.nc").exists():
+            require_contained(path)
     parts: dict[str, Any] = {
         name: read_netcdf(path) for name in ("sweep", "prior_predictive") if (path := folder / f"{name}.nc").exists()
     }
