@@ -80,8 +80,7 @@ def posterior_predictive(source: Any, ax: Axes | None = None, *, reports: xr.Dat
     style.date_axis(ax, when)
     style.labels(ax, y="report − model, in standard deviations")
     _mark(ax, estimate, named=False)
-    inside = ((lower <= counts) & (counts <= upper)).sum()
-    style.title(ax, f"{inside} of {len(counts)} reports lie inside the range predicted for 95% of them")
+    style.title(ax, f"{_inside(counts, lower, upper)} reports lie inside the model's 95% range")
     return ax
 
 
@@ -99,9 +98,12 @@ def prior_predictive(study: Study, reports: xr.Dataset, ax: Axes | None = None) 
     style.date_axis(ax, when)
     style.count_axis(ax, count_unit(study))
     style.legend(ax, ncols=3)
-    inside = ((lower <= counts) & (counts <= upper)).sum()
-    style.title(ax, f"{inside} of {len(counts)} reports lie among those that the priors allow")
+    style.title(ax, f"{_inside(counts, lower, upper)} reports lie inside the priors' 95% range")
     return ax
+
+
+def _inside(counts: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> str:
+    return words.sentence_case(words.share_of(((lower <= counts) & (counts <= upper)).sum(), len(counts)))
 
 
 def _prepared(source: Any, reports: xr.Dataset | None, ax: Axes | None) -> tuple[Estimate, xr.Dataset, Axes]:
@@ -156,7 +158,8 @@ def _mark(ax: Axes, estimate: Estimate, *, named: bool) -> None:
     study = estimate.study
     first = next(iter(study.series.values())).until[0]
     for position, name in enumerate(study.interventions):
-        if first <= (day := start_day(estimate, position)) <= study.days:
+        dated = estimate.trusted or f"T[{name}]" in study.fixed  # a failed fit's date is no estimate
+        if dated and first <= (day := start_day(estimate, position)) <= study.days:
             style.mark(ax, study.date(day), name if named else None, below=0.9)
             if (T := Quantity.of(estimate, f"T[{name}]")).has_interval:
                 ends = study.date(np.clip([T.lower, T.upper], first, study.days))

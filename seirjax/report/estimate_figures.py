@@ -50,7 +50,7 @@ def distribution(source: Any, name: str, ax: Axes | None = None) -> Axes:
         ax.axvline(1, color=style.INK, linewidth=1)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     ax.xaxis.set_major_formatter(ticker.FuncFormatter(style.compact))
     chance = chance_below_one(estimate, name) if is_R else None
     below = "" if chance is None else f"chance below 1: {words.probability(chance)}"
@@ -60,8 +60,9 @@ def distribution(source: Any, name: str, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def loss(fit: Fit, ax: Axes | None = None) -> Axes:
+def loss(source: Any, ax: Axes | None = None) -> Axes:
     """The optimiser's loss at each iteration, above the least that it found."""
+    fit = _fit_of(source)
     ax, history = style.axes(ax), np.asarray(fit.history)
     history = history[np.isfinite(history)]
     excess = np.maximum(history - history.min(), 1e-9)
@@ -69,7 +70,8 @@ def loss(fit: Fit, ax: Axes | None = None) -> Axes:
     ax.set_yscale("log")
     ax.set_ylim(3e-10, max(3 * excess.max(), 1))
     style.count_axis(ax, "loss above its least (floor 1e-9)")
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-")))
+    ax.yaxis.set_major_locator(ticker.LogLocator(numticks=7))
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"1e{np.log10(value):.0f}"))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     style.labels(ax, x="iteration of the best start")
     ending = "converged" if fit.converged else "stopped short of the optimum,"
@@ -77,9 +79,9 @@ def loss(fit: Fit, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def profile(fit: Fit, name: str, ax: Axes | None = None) -> Axes:
+def profile(source: Any, name: str, ax: Axes | None = None) -> Axes:
     """How much worse the best fit gets when one unknown is held at each value. A flat profile means no information."""
-    if name not in fit.profiles:
+    if name not in (fit := _fit_of(source)).profiles:
         raise InputError(f'This fit has no profile of "{name}". {suggest(name, fit.profiles)}')
     ax, top = style.axes(ax), 7 * LIKELY
     values, rise = fit.profiles[name].sort_values("value")[["value", "loss"]].to_numpy().T
@@ -101,22 +103,28 @@ def profile(fit: Fit, name: str, ax: Axes | None = None) -> Axes:
         ax.set_xlim(low, high)
     ax.set_ylim(-0.5, top)
     ax.set_yticks([0, 5, 10])
-    _panel_title(ax, name + ", in days from day 0" * is_date(name), "" if quantity.identified else "not determined")
+    _panel_title(ax, name, "; ".join(filter(None, [quantity.doubt, "days from day 0" * is_date(name)])))
     return ax
 
 
+def _fit_of(source: Any) -> Fit:
+    if not hasattr(fit := getattr(source, "fit", source), "profiles"):
+        raise InputError("This figure needs a fit, or a result that has one. Make it with `seirjax fit` or sj.fit.")
+    return fit
+
+
 def _panel_title(ax: Axes, name: str, finding: str) -> None:
-    lines = [style.plain(style.short(name, 44)), *filter(None, [style.plain(finding)])]
-    size = style.SMALL if len(name) < 34 else style.SMALL - 1.5
+    lines = [style.plain(style.short(name, 38)), *filter(None, [style.plain(finding)])]
+    size = style.SMALL if len(name) < 31 else style.SMALL - 1.5
     ax.set_title("\n".join(lines), loc="left", y=1.0, pad=5, fontsize=size, color=style.INK, family=style.fonts())
 
 
 def final_size_map(source: Any, grid: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The final size over an intervention's T and q, from `sweep`, with q = R0 and the fitted point marked."""
-    estimate, ax = estimate_of(source), style.axes(ax)
+    estimate = estimate_of(source)
     if not (axes := map_axes(grid)):
         raise InputError("The map needs a sweep of final_size over the T and the q of one intervention, and no more.")
-    study, (T, q) = estimate.study, axes
+    ax, study, (T, q) = style.axes(ax), estimate.study, axes
     position = int(T[2:-1] or 0)
     when, sizes = study.date(grid[T].to_numpy()), np.maximum(grid["final_size"].transpose(q, T).to_numpy(), 1)
     least, most = np.nanmin(sizes), np.nanmax(sizes)
@@ -129,21 +137,24 @@ def final_size_map(source: Any, grid: xr.Dataset, ax: Axes | None = None) -> Axe
     style.labels(bar.ax, y="people infected in all")
 
     halo = {"path_effects": [patheffects.withStroke(linewidth=2.5, foreground="white")]}
-    font: dict[str, Any] = {"fontsize": style.SMALL, "color": style.INK, "textcoords": "offset points", **halo}
+    tag = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+    font: dict[str, Any] = {"fontsize": style.SMALL, "color": style.INK, "textcoords": "offset points", "bbox": tag}
     R0, name = first_reproduction(estimate).value, study.interventions[position]
     ax.axhline(R0, color="white", linewidth=1.3, linestyle=(0, (5, 3)))
     threshold = "q = R0" + " × share not immune" * bool(estimate.model.immune_fraction)
-    ax.annotate(f"{threshold} = {R0:.2f}", (when[-1], R0), (-5, 5), ha="right", **font)
+    ax.annotate(f"{threshold} = {R0:.2f}", (when[-1], R0), (-6, 7), ha="right", **font)
     strength, day = Quantity.of(estimate, f"q[{name}]"), study.date(max(start_day(estimate, position), 0))
     if strength.has_interval:
         ax.plot([day, day], [strength.lower, strength.upper], color=style.INK, linewidth=1.3, **halo)
     ax.plot([day], [strength.value], "o", color=style.RED, markeredgecolor="white", markersize=8, zorder=4)
-    ax.annotate(strength.doubt or "fitted", (day, strength.value), (8, -12), **font)
+    clear_of_line = (10, 7 if strength.value > R0 else -14)
+    ax.annotate(strength.doubt or "fitted", (day, strength.value), clear_of_line, **font)
     style.date_axis(ax, when, 5, room=0)
     ax.set_ylim(float(grid[q].min()), float(grid[q].max()))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     style.labels(ax, x=f"start of {style.short(name)} (T)", y="contacts divided by (q)")
-    span = f"{words.people(least)} to {words.people(most)}"
-    style.title(ax, f"Date and strength take the total infected from {span}, if the measures stay for ever", over=1.2)
+    span = f"{words.people(least)} or {words.people(most)}"
+    style.title(ax, f"Date and strength decide whether {span} are infected, if the measures stay for ever", over=1.2)
     return ax
 
 
@@ -168,12 +179,8 @@ def sensitivity(study: Study, table: pd.DataFrame, name: str = "R0", ax: Axes | 
     own = table[np.isclose(table[periods], [study.fixed[key] for key in periods]).all(axis=1)]
     ax.plot(own[along], own[name], "o", markersize=10, markerfacecolor="none", color=style.INK, clip_on=False)
     ax.set_xticks(ticks := np.unique(table[along]), [f"{tick:g}" for tick in ticks])
-    ax.yaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.margins(0.08, 0.12)
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
     style.labels(ax, x=f"{along.replace('_', ' ')}, days")
-    _panel_title(ax, f"R0/q{name[1:]}" if stem(name) == "R[" else name, spread(table[name]))
+    _panel_title(ax, f"R0/q{name[1:]}" if stem(name) == "R[" else name, words.spread(table[name]))
     return ax
-
-
-def spread(values: pd.Series) -> str:
-    """The least and the most of a column."""
-    return f"{values.min():.2f} to {values.max():.2f}"

@@ -13,13 +13,28 @@ if TYPE_CHECKING:
     from seirjax.inference import Estimate
     from seirjax.results import Result
 
-_UNSETTLED = {"high_r_hat", "divergences", "not_converged"}
+_UNSETTLED = "did not settle", "The computation did not settle, so treat every number here as provisional."
+CAVEATS = {
+    "high_r_hat": _UNSETTLED,
+    "divergences": _UNSETTLED,
+    "not_converged": _UNSETTLED,
+    "poor_fit": ("misses a pattern", "The model misses a pattern in the data, so these figures may be off."),
+    "multiple_optima": ("has a rival fit", "A quite different fit also explains the counts: see the warnings."),
+}
+"""The warnings that touch every number, gravest first: each in a few words, and in a sentence."""
+_FLAT = "very different values fit about as well"
+_DURATIONS = {
+    "latent_period": "A case became infectious on average {} after infection.",
+    "infectious_period": "A case was infectious for {} on average.",
+    "delay": "A case was confirmed on average {} after it stopped infecting.",
+}
 
 
 class Findings(NamedTuple):
-    """The main answer, and the others in order of weight."""
+    """The main answer, the doubts that touch every number, and the other answers in order of weight."""
 
     lead: str
+    caveats: list[str]
     rest: list[str]
 
 
@@ -29,32 +44,30 @@ def findings(result: Result) -> Findings:
     if not estimate.trusted:
         poor = [message for code, message in result.warnings if code == "poor_fit"]
         remedies = [f"Try {message.rpartition(' Try ')[2]}" for message in poor if " Try " in message]
-        return Findings("The model does not fit these counts, so this result gives no estimates.", remedies[:1])
+        return Findings("The model does not fit these counts, so this result gives no estimates.", [], remedies[:1])
     count = len(estimate.study.interventions)
     # The latest intervention that the data have seen leads, since it describes the present.
     seen = [k for k in range(count) if start_day(estimate, k) < estimate.study.days]
-    sentences = [_growth(estimate), *(_intervention(estimate, k) for k in range(count))]
-    lead = sentences.pop(seen[-1] + 1 if seen else 0)
-    rest = [*_caveats(result), *sentences, *_reporting(estimate), *_timing(result), _final_size(result)]
-    return Findings(lead, [sentence for sentence in [*rest, _undetermined(estimate)] if sentence])
+    present = seen[-1] if seen else -1
+    sentences = [_growth(estimate), *(_intervention(estimate, k, verdict=k >= present) for k in range(count))]
+    lead = sentences.pop(present + 1)
+    rest = [*sentences, *_timing(result), _final_size(result), *_reporting(estimate), *_durations(estimate)]
+    return Findings(lead, _caveats(result), list(filter(None, [*rest, _periods(result), _undetermined(estimate)])))
 
 
 def _caveats(result: Result) -> list[str]:
     codes = {notice.code for notice in result.warnings}
-    caveats = {
-        "The computation did not settle, so treat every number here as provisional.": codes & _UNSETTLED,
-        "The model misses a pattern in the data, so these intervals may be too narrow.": "poor_fit" in codes,
-        "A quite different fit also explains the counts: see the warnings.": "multiple_optima" in codes,
-        "This is a least-squares fit: it has no intervals, so it does not say how sure any number is.": (
-            result.study.least_squares
-        ),
-    }
-    return [sentence for sentence, applies in caveats.items() if applies]
+    caveats = list(dict.fromkeys(sentence for code, (_, sentence) in CAVEATS.items() if code in codes))
+    if result.study.least_squares:
+        caveats.append("This is a least-squares fit: it has no intervals, so it does not say how sure any number is.")
+    return caveats
 
 
 def _not_determined(estimate: Estimate, subject: str, quantity: Quantity, unit: str = "") -> str:
     if not quantity.has_interval:
-        return f"These data do not determine {subject}: very different values fit about as well."
+        return f"These data do not determine {subject}: {_FLAT}."
+    if quantity.rivalled:
+        return f"These data do not settle {subject}: {quantity.text(estimate.study, unit)} rests on the priors."
     return f"These data say little about {subject}: {quantity.text(estimate.study, unit)} is largely the prior."
 
 
@@ -70,13 +83,13 @@ def _growth(estimate: Estimate) -> str:
         times = [math.log(2) / abs(each) for each in rate.three]
         every = words.with_interval(times[0], *sorted(times[1:]), " days")
         pace = f"cases {'doubled' if rate.value > 0 else 'halved'} every {every}"
-    opening = f"The study assumes that {when}" if rate.assumed else when.replace(when[0], when[0].upper(), 1)
+    opening = f"The study assumes that {when}" if rate.assumed else words.sentence_case(when)
     if not R.identified and not R.assumed:
         return f"{opening} {pace}. {_not_determined(estimate, 'how many others each infected', R)}"
     return f"{opening} {pace}, and each case infected {'' if R.assumed else 'about '}{R.text(study, ' others')}."
 
 
-def _intervention(estimate: Estimate, position: int) -> str:
+def _intervention(estimate: Estimate, position: int, *, verdict: bool) -> str:
     study, names = estimate.study, estimate.study.interventions
     name, day = names[position], start_day(estimate, position)
     R, q, T = (Quantity.of(estimate, f"{letter}[{name}]") for letter in "RqT")
@@ -90,39 +103,42 @@ def _intervention(estimate: Estimate, position: int) -> str:
     sentence += R.text(study, " others")
     if before.identified or before.assumed:
         sentence += f", {_direction(estimate, before, R)} {before.apart(study)[0]}"
-    sentences = [sentence + ".", _verdict(estimate, R)]
+    sentences = [sentence + ".", _verdict(estimate, R) if verdict else ""]
     if q.assumed:
         sentences.insert(1, f"That follows from the study's assumption that contacts are divided by {q.text(study)}.")
     if not T.assumed:
         dated = f"The change is dated to {T.text(study)}."
         sentences.append(dated if T.identified else _not_determined(estimate, "its date", T))
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def _direction(estimate: Estimate, before: Quantity, after: Quantity) -> str:
-    """A fall or a rise is claimed only if nearly all draws agree."""
+    """A fall or a rise is stated flatly only if nearly all draws agree."""
     fell = float(after.value < before.value)
     if after.name in estimate.draws:
         earlier = estimate.draws[before.name]
         if before.name == "R0":
             earlier = earlier * (1 - estimate.draws.get("immune_fraction", estimate.model.immune_fraction))
         fell = (estimate.draws[after.name] < earlier).mean()
-    if after.value == before.value or 0.025 < fell < 0.975:
+    if after.value == before.value or 0.1 < fell < 0.9:
         return "no clear change from"
-    return "down from" if fell > 0.5 else "up from"
+    return ("probably " if 0.025 < fell < 0.975 else "") + ("down from" if fell > 0.5 else "up from")
 
 
 def _verdict(estimate: Estimate, R: Quantity) -> str:
     depleted = any(notice.code == "susceptibles_depleted" for notice in estimate.warnings)
     aside = " These figures leave out the immunity that built up, which lowers them further." if depleted else ""
     if (chance := chance_below_one(estimate, R.name)) is None:
-        side = "below 1, so the epidemic shrinks" if R.value < 1 else "not below 1, so the epidemic does not shrink"
-        return f"That is {side}{' until enough people are immune' * (R.value >= 1)}.{aside}"
+        if R.value < 1:
+            return f"That is below 1, so in this fit the epidemic shrinks.{aside}"
+        return f"That is not below 1, so in this fit the epidemic shrinks only once enough people are immune.{aside}"
     if 0.05 < chance < 0.95:
-        opening = "Whether that is enough to shrink the epidemic is open"
+        verdict = "still open"
     else:
-        opening = f"That is very {'likely' if chance > 0.5 else 'unlikely to be'} enough to shrink the epidemic"
-    return f"{opening}: the chance that it is below 1 is {words.probability(chance)}.{aside}"
+        verdict = "very likely" if chance > 0.5 else "very unlikely"
+    odds = words.probability(chance)
+    rule = "Measures alone shrink an epidemic when that number is below 1."
+    return f"{rule} Here that is {verdict}: the chance is {odds}.{aside}"
 
 
 def _reporting(estimate: Estimate) -> list[str]:
@@ -138,9 +154,12 @@ def _reporting(estimate: Estimate) -> list[str]:
         else:
             remedy = "" if study.surveys else " A serological survey would settle it."
             sentences.append(_not_determined(estimate, f"the share of infections confirmed{when}", share, "%") + remedy)
-    if "delay" in study.priors and (delay := Quantity.of(estimate, "delay")).identified:
-        sentences.append(f"A case was confirmed on average {delay.text(study, ' days')} after it stopped infecting.")
     return sentences
+
+
+def _durations(estimate: Estimate) -> list[str]:
+    found = [Quantity.of(estimate, name) for name in _DURATIONS if name in estimate.study.priors]
+    return [_DURATIONS[each.name].format(each.text(estimate.study, " days")) for each in found if each.identified]
 
 
 def effects_are_known(estimate: Estimate) -> bool:
@@ -156,17 +175,41 @@ def _timing(result: Result) -> list[str]:
     rows = [what_if.table.loc[label, "cases"] for label in (EARLIER, LATER)]
     if not all(words.is_number(row["ratio"]) for row in rows) or all(abs(row["ratio"] - 1) < 0.005 for row in rows):
         return []
-    sooner, later = (
-        words.with_interval(row["ratio"], row["ratio_lower"], row["ratio_upper"], " times", pivot=1) for row in rows
-    )
+    sooner, later = (_change(row["ratio"], row["ratio_lower"], row["ratio_upper"]) for row in rows)
     subject = "the intervention" if len(result.study.interventions) == 1 else "every intervention"
     return [
-        f"In the model, with {subject} a week earlier the cases by {day_text(result.study, what_if.days)} would have "
-        f"been {sooner} what they were; a week later, {later}."
+        f"In the model, {subject} a week earlier would have meant {sooner} by {day_text(result.study, what_if.days)}; "
+        f"a week later, {later}."
     ]
 
 
-def for_ever(estimate: Estimate) -> str:
+def _change(ratio: float, lower: float, upper: float) -> str:
+    """A ratio of cases in words.
+
+    >>> _change(0.38, 0.28, 0.48), _change(2.4, 1.9, 3.0)
+    ('62% fewer cases (95%: 52% to 72%)', '2.4 times as many cases (95%: 1.9 to 3.0)')
+    """
+    if ratio < 1 and not upper >= 1:
+        middle, ends = words.apart(1 - ratio, 1 - upper, 1 - lower, "%")
+        middle += " fewer cases"
+    else:
+        middle, ends = words.apart(ratio, lower, upper, " times as many cases", pivot=1)
+    return f"{middle} (95%: {ends})" if ends else middle
+
+
+def _periods(result: Result) -> str:
+    """The spread that no interval holds."""
+    table, study = result.sensitivity, result.study
+    if table is None or "R0" not in table or table["R0"].count() < 2 or not effects_are_known(result.estimate):
+        return ""
+    first = table["R0"] * (1 - result.estimate.model.immune_fraction)
+    spreads = [f"each case would infect {words.spread(first)} others at first"]
+    if study.interventions and (name := f"R[{study.interventions[-1]}]") in table:
+        spreads.append(f"{words.spread(table[name])} after {day_text(study, start_day(result.estimate, -1))}")
+    return f"These figures rest on the assumed length of the illness. Over the lengths tried, {', and '.join(spreads)}."
+
+
+def _for_ever(estimate: Estimate) -> str:
     """The assumption under every final size."""
     if not estimate.study.interventions:
         return "If contacts never change"
@@ -175,7 +218,7 @@ def for_ever(estimate: Estimate) -> str:
 
 def _final_size(result: Result) -> str:
     estimate, study = result.estimate, result.study
-    size, opening = Quantity.of(estimate, "final_size"), for_ever(estimate)
+    size, opening = Quantity.of(estimate, "final_size"), _for_ever(estimate)
     middle, ends = size.apart(study)
     if not size.identified and not ends:
         return "These data do not determine how many people will be infected in all."
@@ -184,7 +227,9 @@ def _final_size(result: Result) -> str:
     if ends and size.upper > 5 * size.lower:
         sentence = f"{opening}, the number infected in all is very uncertain: {ends} people (95%), centred on {middle}."
     else:
-        sentence = f"{opening}, about {size.text(study, ' people')} are infected in all."
+        sentence = f"{opening}, about {size.text(study, ' people')} are infected in all"
+        everyone = study.fixed.get("population", math.inf)
+        sentence += f": {size.value / everyone:.0%} of the population." if 0.01 < size.value / everyone < 0.99 else "."
     share = Quantity.of(estimate, "reported_fraction")
     if share.assumed and share.value < 1:
         return f"{sentence} That rests on the assumption that {share.text(study, '%')} of infections are confirmed."
@@ -199,5 +244,5 @@ def _undetermined(estimate: Estimate) -> str:
     names = list(dict.fromkeys("the weekday pattern" if stem(each.name) == "weekday[" else each.name for each in left))
     if not names:
         return ""
-    why = "what is shown is largely the prior" if left[0].has_interval else "very different values fit about as well"
+    why = "what is shown rests on the priors" if all(each.has_interval for each in left) else _FLAT
     return f"These data do not determine {words.listed(names)}: {why}."

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seirjax.report import count_figures, estimate_figures, style, words
-from seirjax.report.quantities import Quantity, chance_below_one, day_text, start_day
+from seirjax.report.quantities import Quantity, chance_below_one, day_text, start_day, supports_scenarios
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,21 +24,23 @@ if TYPE_CHECKING:
 MOST_PANELS = 16
 
 CAPTIONS = {
-    "daily": "Reports are points. One that covers several days is shown as a daily rate, on its last day.",
-    "cumulative": "The running total of the same reports.",
-    "posteriors": "The values that the data and the priors leave open; taller is more probable. q divides contacts, "
-    "and the epidemic shrinks if R0/q is below 1.",
-    "final_size": "Everything else is held at its estimate. Above the dashed line each case infects fewer than one "
-    "other. The bar is the 95% interval of q, if it has one.",
-    "posterior_predictive": "The points should scatter about the line. Long runs on one side mean that the model has "
-    "the wrong shape.",
+    "daily": "Points are the reports, and the line is the model.",
+    "cumulative": "The running total of the reports, beside the model's.",
+    "posteriors": "The values that the data and the priors leave open; taller is more probable. R0 is how many others "
+    "each case infected at first.",
+    "final_size": "Each point of the map is one epidemic, with another date and strength for the last intervention "
+    "and everything else held at its estimate. Above the dashed line each case infects fewer than one other. A bar "
+    "through the dot is the 95% interval of q.",
+    "posterior_predictive": "How far each report lies from the model. The points should scatter about the line, "
+    "mostly inside the band. Long runs on one side mean that the model has the wrong shape.",
     "prior_predictive": "What the priors expect before seeing the data, on a log scale. Points outside the bands mean "
     "that a prior is too narrow.",
     "loss": "The loss is what the fit minimises. The search starts from several places; this is the best.",
     "profiles": "The rise in the loss when one unknown is held at each value, without its prior, and the rest are "
     "fitted again. Values under the dotted line fit about as well as the best. The dashed line is the estimate.",
     "sensitivity": "Case counts cannot tell the periods, so the model was fitted again under others. The ring marks "
-    "the periods of this report. Its intervals do not include this spread.",
+    "the periods of this report. Its intervals do not include this spread. Each point is a best fit, which can differ "
+    "a little from a median.",
 }
 
 
@@ -62,7 +64,15 @@ def keep(made: Figure, path: Path, caption: str) -> Drawn:
 
 def write_figures(result: Result, folder: Path) -> dict[str, Drawn]:
     """Write each figure that `result` has the parts for."""
-    return {name: keep(made, folder / f"{name}.png", CAPTIONS[name]) for name, made in figures(result)}
+    study, captions = result.study, dict(CAPTIONS)
+    since, until, _ = next(iter(study.series.values()))
+    if (until - since).max() > 1:
+        captions["daily"] += " A report that covers several days is shown as a daily rate, on its last day."
+    if study.interventions:
+        captions["posteriors"] += " An intervention divides contacts by q, after which each case infects R0/q."
+    if study.least_squares:
+        captions["profiles"] = "The rise in the loss when one unknown is held at each value, and the rest fitted again."
+    return {name: keep(made, folder / f"{name}.png", captions[name]) for name, made in figures(result)}
 
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
@@ -82,7 +92,7 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
         yield "posterior_predictive", _single(count_figures.posterior_predictive, estimate, reports=reports)
         if made := _posteriors(estimate):
             yield "posteriors", made
-    if estimate_figures.map_axes(result.sweep):
+    if estimate_figures.map_axes(result.sweep) and supports_scenarios(estimate):
         made, (ax,) = style.figure(height=4.4, margins=(0.65, 0.95, 0.8, 0.62))
         estimate_figures.final_size_map(estimate, result.sweep, ax)  # type: ignore[arg-type]
         yield "final_size", made
@@ -131,7 +141,7 @@ def _posteriors(estimate: Estimate) -> Figure | None:
 def _profiles(fit: Fit) -> Figure:
     names = [name for name, table in fit.profiles.items() if len(table)]
     known = fit.parameters.loc[names, "identified"]
-    heading = f"The data determine {known.sum()} of these {len(names)} unknowns"
+    heading = f"The data determine {words.share_of(known.sum(), len(names))} unknowns"
     if len(names) == 1:
         heading = f"The data {'' if known.all() else 'do not '}determine {style.short(names[0])}"
     made, panels = _panels(names[:MOST_PANELS], heading, left=0.55, gap=0.7)
@@ -143,7 +153,7 @@ def _profiles(fit: Fit) -> Figure:
 
 def _sensitivity(study: Study, table: pd.DataFrame) -> Figure:
     names = ["R0", *(f"{letter}[{name}]" for name in study.interventions[-1:] for letter in "qR")]
-    heading = f"Under other periods, R0 would be anywhere from {estimate_figures.spread(table['R0'])}"
+    heading = f"Under other periods, R0 would be from {words.spread(table['R0'])}"
     made, panels = _panels(names, heading, left=0.55, gap=0.95)
     for name, ax in panels.items():
         estimate_figures.sensitivity(study, table, name, ax)

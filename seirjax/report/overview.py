@@ -11,9 +11,11 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from rich.cells import cell_len
 from rich.console import Console
 
 from seirjax.report import style, words
+from seirjax.report.findings import CAVEATS
 from seirjax.report.gallery import keep
 from seirjax.report.markup import render
 from seirjax.report.quantities import Quantity, chance_below_one, estimate_of, first_reproduction
@@ -48,30 +50,22 @@ def write_overview(results: Results, folder: str | os.PathLike[str], links: Mapp
     write_csv(overview_table(results), folder / "overview.csv", index=True)
     figure = None
     if fitted:
-        names = max(len(style.short(label, 32)) for label in fitted)
-        height, left = 1.75 + 0.24 * min(len(fitted), MOST_DRAWN), 0.35 + 0.075 * names
+        height, left = 1.75 + 0.24 * min(len(fitted), MOST_DRAWN), 0.3 + max(map(_inches, fitted))
         made, (ax,) = style.figure(height=max(height, 2.6), margins=(left, 0.25, 0.55, 1.0))
         regions(results, ax)
         style.heading(made, _headline(results).partition(". ")[0].rstrip("."))
         ax.set_title("", loc="left")
-        caption = "Bars are 95% intervals. A hollow point is assumed, or not determined by the data."
+        caption = "Bars are 95% intervals. A hollow point is assumed, or not settled by the data."
         if len(fitted) > MOST_DRAWN:
             caption += f" Only the {MOST_DRAWN} regions with the highest R are drawn."
         figure = keep(made, folder / "figures" / "overview.png", caption)
-    messages: dict[tuple[str, str], list[str]] = {}
-    for label, result in results.items():
-        for notice in () if isinstance(result, Exception) else result.warnings:
-            messages.setdefault(notice, []).append(label)
     page = render(
         "overview.html",
-        title=f"{len(results)} region{'s' * (len(results) != 1)} compared",
+        title=words.sentence_case(f"{_regions(len(results))} compared"),
         headline=_headline(results),
         figure=figure,
         table=_table(results, links or {}),
-        warnings=[
-            (*notice, "Every region" if len(who) == len(results) else ", ".join(who))
-            for notice, who in messages.items()
-        ],
+        warnings=_warnings(results),
     )
     (path := folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     return path
@@ -100,7 +94,8 @@ def overview_table(results: Results) -> pd.DataFrame:
 def regions(results: Results, ax: Axes | None = None) -> Axes:
     """Each region's R at first and after its last intervention, the highest on top."""
     ax, rows = style.axes(ax), {label: _quantities(estimate) for label, estimate in _fitted(results).items()}
-    order = sorted(rows, key=lambda label: -_latest(rows[label]).value)[:MOST_DRAWN]
+    latest = {label: _latest(quantities) for label, quantities in rows.items()}
+    order = sorted(rows, key=lambda label: (latest[label].doubt == "not determined", -latest[label].value))[:MOST_DRAWN]
     for key, colour, marker, nudge in (("R_first", style.ORANGE, "s", -0.12), ("R_after", style.BLUE, "o", 0.12)):
         drawn = [(k + nudge, rows[label].get(key)) for k, label in enumerate(order)]
         shown = [(y, each) for y, each in drawn if each and each.doubt != "not determined"]
@@ -109,25 +104,24 @@ def regions(results: Results, ax: Axes | None = None) -> Axes:
             ax.hlines(y, lower, upper, color=colour, linewidth=1.5)
             faces = ["white" if each.doubt else colour for _, each in shown]
             ax.scatter(value, y, 22, faces, marker=marker, edgecolors=colour, zorder=3)
-            ax.plot(
-                [],
-                [],
-                marker + "-",
-                color=colour,
-                markersize=4.5,
-                label=_COLUMNS[key].replace("after", "after the last intervention"),
-            )
+            label = "at first" if key == "R_first" else "after the last intervention"
+            ax.plot([], [], marker + "-", color=colour, markersize=4.5, label=label)
     ax.axvline(1, color=style.INK, linewidth=1)
     ax.set_yticks(range(len(order)), [style.plain(style.short(label, 32)) for label in order], family=style.fonts())
     ax.set_ylim(max(len(order), 1) - 0.4, -0.6)
     ax.set_xlim(left=0)
     ax.tick_params(axis="y", length=0, labelcolor=style.INK)
     ax.grid(color=style.FAINT, linewidth=0.8)
-    style.labels(ax, x="others infected by each case")
+    style.labels(ax, x="others infected by each case (R)")
     if ax.get_legend_handles_labels()[0]:
         style.legend(ax, "lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.2)
     ax.set_title("R by region", loc="left", y=1.0, pad=24, fontsize=style.TITLE, color=style.INK)
     return ax
+
+
+def _inches(label: str) -> float:
+    """About the width of a region's name on the axis. East Asian letters are twice as wide as others."""
+    return min(0.08 * cell_len(style.short(label, 32)), 3.2)
 
 
 def _fitted(results: Results) -> dict[str, Estimate]:
@@ -154,6 +148,27 @@ def _codes(result: Any) -> list[str]:
     return list(dict.fromkeys(notice.code for notice in result.warnings))
 
 
+def _warnings(results: Results) -> list[tuple[str, str, list[tuple[str, str]]]]:
+    """Each kind of warning, gravest first: its code, how many regions have it, and who has each of its messages."""
+    kinds: dict[str, dict[str, list[str]]] = {code: {} for code in CAVEATS}
+    for label, result in results.items():
+        for code, message in () if isinstance(result, Exception) else result.warnings:
+            kinds.setdefault(code, {}).setdefault(message, []).append(label)
+    return [
+        (
+            code,
+            _regions(len(set().union(*messages.values()))),
+            [(", ".join(who), text) for text, who in messages.items()],
+        )
+        for code, messages in kinds.items()
+        if messages
+    ]
+
+
+def _regions(count: int) -> str:
+    return f"{words.count(count)} region{'s' * (count != 1)}"
+
+
 def _headline(results: Results) -> str:
     fitted = _fitted(results)
     latest = [_latest(_quantities(estimate)) for estimate in fitted.values()]
@@ -161,17 +176,13 @@ def _headline(results: Results) -> str:
     below = sum((each.upper if each.has_interval else each.value) < 1 for each in known)
     above = sum((each.lower if each.has_interval else each.value) > 1 for each in known)
     subject = "After the last intervention R" if any(each.name != "R0" for each in latest) else "R"
-    states = {"below 1": below, "above 1": above, "not clearly on either side": len(latest) - below - above}
+    states = {"below 1": below, "above 1": above, "too uncertain to call": len(latest) - below - above}
     failed = sum(isinstance(result, Exception) for result in results.values())
-
-    def among(count: int) -> str:
-        return f"{count} region{'s' * (count != 1)}"
-
-    counted = words.listed([f"{state} in {among(count)}" for state, count in states.items() if count])
+    counted = words.listed([f"{state} in {_regions(count)}" for state, count in states.items() if count])
     sentences = [f"{subject} is {counted}."] * bool(fitted)
     if poor := len(results) - len(fitted) - failed:
-        sentences.append(f"The model does not fit {among(poor)}.")
-    return " ".join(sentences + [f"There is no result for {among(failed)}."] * bool(failed))
+        sentences.append(f"The model does not fit {_regions(poor)}.")
+    return " ".join(sentences + [f"There is no result for {_regions(failed)}."] * bool(failed))
 
 
 def _table(results: Results, links: Mapping[str, str]) -> Table:
@@ -186,9 +197,10 @@ def _table(results: Results, links: Mapping[str, str]) -> Table:
             continue
         quantities, chance = _quantities(fitted[label]), _chance(fitted[label])
         cells = [_cell(fitted[label], quantities.get(key)) for key in columns]
-        cells += [Cell(words.MISSING if chance is None else words.probability(chance))] * after
-        rows.append([name, *cells, Cell(", ".join(_codes(result)))])
-    head = ["Region", *columns.values(), *["Chance below 1"] * after, "Warnings"]
+        odds = Cell(words.MISSING) if chance is None else Cell(words.probability(chance), _latest(quantities).doubt)
+        doubts = dict.fromkeys(brief for code, (brief, _) in CAVEATS.items() if code in _codes(result))
+        rows.append([name, *cells, *[odds] * after, Cell("; ".join(doubts) or words.MISSING)])
+    head = ["Region", *columns.values(), *["Chance below 1"] * after, "Doubts about the fit"]
     return Table("Regions", [Cell(text) for text in head], rows)
 
 

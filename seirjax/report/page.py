@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from seirjax.report import tables, words
-from seirjax.report.findings import effects_are_known, findings
+from seirjax.report.findings import CAVEATS, effects_are_known, findings
 from seirjax.report.gallery import write_figures
 from seirjax.report.markup import render
-from seirjax.report.quantities import Quantity, day_text
+from seirjax.report.quantities import day_text, supports_scenarios
 from seirjax.report.sliders import slider_data
 from seirjax.results import provenance
 from seirjax.runtime.precision import in_float64
@@ -27,27 +27,25 @@ _LIKELIHOODS = {
     "poisson": "Each report scatters about the model independently, as a Poisson count.",
     "log_cumulative": "The model is fitted by least squares to the logarithm of the running total.",
 }
-# Which warnings a reader should meet first. The rest keep their order.
-_GRAVEST = ("poor_fit", "high_r_hat", "divergences", "not_converged", "multiple_optima", "prior_conflict")
 
 
 @in_float64
 def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
     """Write figures/ and report.html into `folder`, from whatever parts `result` has, and return the page's path."""
     estimate, study, trusted = result.estimate, result.study, result.estimate.trusted
-    # Without priors, what the data leave open has no value to build on.
-    explorable = trusted and Quantity.of(estimate, "final_size").doubt != "not determined"
+    explorable = supports_scenarios(estimate)
     page = render(
         "report.html",
         title=study.title,
         subtitle=_subtitle(study),
         trusted=trusted,
+        intervals=bool(estimate.draws),
         findings=findings(result),
         cards=tables.cards(estimate) if trusted else [],
-        warnings=sorted(result.warnings, key=lambda notice: (*_GRAVEST, notice.code).index(notice.code)),
+        warnings=sorted(result.warnings, key=lambda notice: (*CAVEATS, notice.code).index(notice.code)),
         notes=[paragraph for paragraph in (study.settings.notes or "").split("\n\n") if paragraph.strip()],
         figures=write_figures(result, Path(folder, "figures")),
-        what_if=_what_if(study, result.what_if) if trusted and result.what_if else None,
+        what_if=_what_if(study, result.what_if) if explorable and result.what_if else None,
         effects_are_known=trusted and effects_are_known(estimate),
         data=slider_data(estimate) if explorable else None,
         script="sliders.js",
@@ -64,10 +62,11 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
 
 
 def _subtitle(study: Study) -> str:
-    span = f"{day_text(study, study.day(study.cases.index[0]))} to {day_text(study, study.days, year=True)}"
+    until = next(iter(study.series.values())).until
+    span = f"{day_text(study, until[0])} to {day_text(study, study.days, year=True)}"
     counted = "people ill" if "prevalence" in study.series else "confirmed cases"
     among = f", in a population of {words.people(size, 3)}" if (size := study.fixed.get("population")) else ""
-    return f"{len(study.cases):,} reports of {counted}, {span}{among}."
+    return f"{len(until):,} reports of {counted}, {span}{among}."
 
 
 def _what_if(study: Study, what_if: WhatIf) -> dict[str, Any]:
@@ -84,6 +83,7 @@ def _what_if(study: Study, what_if: WhatIf) -> dict[str, Any]:
     return {
         "outcomes": tables.what_ifs(study, what_if),
         "differences": tables.differences(study, what_if),
+        "key": tables.what_if_key(study, what_if),
         "rule": rule,
     }
 
@@ -95,7 +95,7 @@ def _method(result: Result) -> str:
             f"Estimates are posterior medians, from {sampler.chains} × {sampler.draws:,} draws by the No-U-Turn "
             "sampler. R-hat should be at most 1.01, and the effective draws at least 400."
         )
-    spread = " The intervals are approximate; seirjax sample gives exact ones." if result.estimate.draws else ""
+    spread = " The intervals are approximate; `seirjax sample` gives better ones." if result.estimate.draws else ""
     return f"Estimates are the values that fit best.{spread}"
 
 

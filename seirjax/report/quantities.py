@@ -38,7 +38,7 @@ _MEANINGS = {
     "T[": "date of the intervention",
     "q[": "it divides contacts by this",
     "R[": "others infected by one case, after it",
-    "weekday[": "reports on that day, relative to others",
+    "weekday[": "reports on that day, relative to a Wednesday",
     "reporting_T[": "date on which reporting changed",
     "reported_fraction[": "share confirmed from then on",
 }
@@ -92,6 +92,7 @@ class Quantity:
     upper: float = np.nan
     identified: bool = True
     assumed: bool = False
+    rivalled: bool = False  # another optimum may be why it is not identified, and not a flat likelihood
 
     @classmethod
     def of(cls, estimate: Estimate, name: str) -> Quantity:
@@ -102,7 +103,11 @@ class Quantity:
         if name not in table.index:
             raise InputError(f'This result has no "{name}". {suggest(name, table.index)}')
         row = table.loc[name]
-        return cls(name, row["estimate"], row["lower"], row["upper"], bool(row["identified"]), _is_assumed(study, name))
+        value, lower, upper = (float(row[column]) for column in ("estimate", "lower", "upper"))
+        if (value < lower or value > upper) and not np.isclose(lower, upper):  # the two come from rival optima
+            return cls(name, value, identified=False)
+        rivalled = any(notice.code == "multiple_optima" for notice in estimate.warnings)
+        return cls(name, value, lower, upper, bool(row["identified"]), _is_assumed(study, name), rivalled)
 
     @property
     def three(self) -> tuple[float, float, float]:
@@ -117,7 +122,9 @@ class Quantity:
         """In a few words, why this is no finding. Empty if it is one."""
         if self.assumed or self.identified:
             return "assumed" if self.assumed else ""
-        return "largely the prior" if self.has_interval else "not determined"
+        if not self.has_interval:
+            return "not determined"
+        return "not settled" if self.rivalled else "largely the prior"
 
     def times(self, factor: float) -> Quantity:
         return dataclasses.replace(
@@ -129,6 +136,8 @@ class Quantity:
         if is_date(self.name):
             middle, low, high = (day_text(study, day) for day in self.three)
             return middle, f"{low} to {high}" if self.has_interval else ""
+        if words.is_number(self.lower) and not words.is_number(self.upper):  # a doubling time, if cases may not rise
+            return words.number(self.value, 2) + unit, f"{words.number(self.lower, 2)} or more"
         pivot = 1 if stem(self.name) in ("R0", "R[", "q[") else 0 if self.name == "growth_rate" else None
         return words.apart(*self.three, unit, pivot=pivot, whole=counts_people(self.name))
 
@@ -153,6 +162,11 @@ def first_reproduction(estimate: Estimate) -> Quantity:
         lower, upper = np.quantile(estimate.draws["R0"] * (1 - estimate.draws[immune]), [0.025, 0.975])
         return dataclasses.replace(R0.times(1 - estimate.model.immune_fraction), lower=lower, upper=upper)
     return R0.times(1 - estimate.model.immune_fraction)
+
+
+def supports_scenarios(estimate: Estimate) -> bool:
+    """Whether there is a value to build what-ifs on. Without priors, or between rival optima, there may be none."""
+    return estimate.trusted and Quantity.of(estimate, "final_size").doubt != "not determined"
 
 
 def chance_below_one(estimate: Estimate, name: str) -> float | None:

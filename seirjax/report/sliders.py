@@ -99,7 +99,7 @@ def _interventions(estimate: Estimate, values: dict[str, Any], trace_back: bool)
     for name in study.interventions:
         T, q = (Quantity.of(estimate, f"{letter}[{name}]") for letter in "Tq")
         entries.append(entry(name, max(T.value, 0.0), q.value, values[T.name], values[q.name]))
-    return entries or [entry("new measures", study.days, 1.0, study.days, 1.0)]
+    return entries or [entry("New measures", study.days, 1.0, study.days, 1.0)]
 
 
 def _longest_delay(values: dict[str, Any]) -> int:

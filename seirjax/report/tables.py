@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from seirjax.report import words
@@ -66,7 +67,9 @@ def cards(estimate: Estimate) -> list[Card]:
         after, day = Quantity.of(estimate, f"R[{study.interventions[-1]}]"), day_text(study, start_day(estimate, -1))
         found.append(card(f"Others infected by each case, after {day}", after))
         if (chance := chance_below_one(estimate, after.name)) is not None:
-            found.append(Card("Chance that this is below 1", words.probability(chance), "", after.doubt))
+            found.append(
+                Card("Chance that this number is below\N{NO-BREAK SPACE}1", words.probability(chance), "", after.doubt)
+            )
     if words.is_number((doubling := Quantity.of(estimate, "doubling_time")).upper) or (
         not estimate.draws and words.is_number(doubling.value)
     ):
@@ -108,14 +111,26 @@ def _signed(value: Any, lower: Any, upper: Any) -> Cell:
     return Cell(f"+{middle}" if value > 0 else middle, _within(ends))
 
 
+def _scenario(label: str) -> Cell:
+    return Cell(words.sentence_case(label), "as the model has it" * (label == ACTUAL))
+
+
 def _what_if_head(study: Study, what_if: WhatIf) -> list[Cell]:
-    delayed = "delay" in study.priors or "delay" in study.fixed
-    counted = "confirmed then or after the reporting delay" if delayed else "confirmed, in the model"
-    return [
-        Cell(f"Cases by {day_text(study, what_if.days)}", "in the model" if "prevalence" in study.series else counted),
-        Cell("Most infectious at once", "confirmed or not"),
-        Cell("Infected in all", "if the measures stay for ever"),
-    ]
+    return [Cell(f"Cases by {day_text(study, what_if.days)}"), Cell("Infectious at the peak"), Cell("Infected in all")]
+
+
+def what_if_key(study: Study, what_if: WhatIf) -> list[tuple[str, str]]:
+    """What each column of the what-ifs counts."""
+    if "prevalence" in study.series:
+        cases = "counts those who are no longer ill by then"
+    elif "delay" in study.priors or "delay" in study.fixed:
+        cases = "includes those confirmed later, after the reporting delay, so it exceeds the total reported by then"
+    else:
+        cases = "counts confirmed cases"
+    if study.settings.reporting:
+        cases += ", with the share confirmed held at its first level"
+    meanings = cases, "counts everyone, confirmed or not", "does too, and assumes that the last measures stay for ever"
+    return [(head.text, text) for head, text in zip(_what_if_head(study, what_if), meanings, strict=True)]
 
 
 def what_ifs(study: Study, what_if: WhatIf) -> Table:
@@ -126,9 +141,9 @@ def what_ifs(study: Study, what_if: WhatIf) -> Table:
         cases, peak, size = (_people(outcomes.loc[name]) for name in ("cases", "peak_infectious", "final_size"))
         middle, low, high = (day_text(study, outcomes.loc["peak_day", key]) for key in ("estimate", "lower", "upper"))
         when = Cell(middle, "" if low == high else _within(f"{low} to {high}"))
-        rows.append([Cell(label[:1].upper() + label[1:]), cases, peak, when, size])
+        rows.append([_scenario(label), cases, peak, when, size])
     cases, peak, size = _what_if_head(study, what_if)
-    return Table("What-ifs", [Cell("Scenario"), cases, peak, Cell("Date of that peak"), size], rows)
+    return Table("What-ifs", [Cell("Scenario"), cases, peak, Cell("Date of the peak"), size], rows)
 
 
 def differences(study: Study, what_if: WhatIf) -> Table:
@@ -137,7 +152,7 @@ def differences(study: Study, what_if: WhatIf) -> Table:
     for label in what_if.scenarios:
         if label != ACTUAL:
             columns = what_if.table.loc[label][["difference", "difference_lower", "difference_upper"]]
-            rows.append([Cell(label[:1].upper() + label[1:]), *(_signed(*columns.loc[name]) for name in names)])
+            rows.append([_scenario(label), *(_signed(*columns.loc[name]) for name in names)])
     if what_if.delay_cost is not None:
         slopes = what_if.delay_cost[["estimate", "lower", "upper"]]
         rows.append([Cell("One more day of delay", "the slope, ∂/∂T"), *(_signed(*slopes.loc[name]) for name in names)])
@@ -154,5 +169,6 @@ def assumptions(study: Study) -> Table:
     rows = [[Cell(name, meaning(name)), Cell(fixed(name, value), "fixed")] for name, value in study.fixed.items()]
     for name, prior in study.priors.items():
         central = str(prior).startswith("between") and not study.least_squares
-        rows.append([Cell(name, meaning(name)), Cell(str(prior), kind + ", central 95%" * central)])
+        text = re.sub(r"[\d.]+e\+\d+", lambda found: words.number(float(found[0]), 6), str(prior))
+        rows.append([Cell(name, meaning(name)), Cell(text, kind + ", central 95%" * central)])
     return Table("Assumptions", [Cell("Quantity"), Cell("Value or prior")], rows)

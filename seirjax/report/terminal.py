@@ -20,10 +20,12 @@ if TYPE_CHECKING:
 
 def show(result: Result, console: Console) -> None:
     """Print the findings and the table of estimates. Warnings are left to the caller, for standard error."""
-    lead, rest = findings(result)
+    lead, caveats, rest = findings(result)
     say(console, result.study.title, "bold underline")
     console.line()
     say(console, lead, "bold")
+    for caveat in caveats:
+        say(console, caveat, "bold yellow")
     console.line()
     for sentence in rest:
         say(console, sentence)

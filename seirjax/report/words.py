@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 MISSING = "–"
+_SMALL = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
 # Terminal escapes, and the marks that reverse the direction of the text after them.
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -103,6 +104,17 @@ def apart(
     return middle + unit, "" if MISSING in (low, high) else f"{low}{sign} to {high}{sign}"
 
 
+def spread(values: pd.Series) -> str:
+    """The least and the most of a column of reproduction numbers.
+
+    >>> spread(pd.Series([1.604, 3.52, None])), spread(pd.Series([0.912, 1.006]))
+    ('1.6 to 3.5', '0.91 to 1.01')
+    """
+    low, high = values.min(), values.max()
+    places = 1 if high - low > 0.5 and 1 not in (round(low, 1), round(high, 1)) else 2
+    return f"{low:.{places}f} to {high:.{places}f}"
+
+
 def probability(share: float) -> str:
     """A probability from draws, which can never show certainty.
 
@@ -122,6 +134,29 @@ def day(date: Any, *, year: bool = False) -> str:
         return f"day {round(date)}"
     date = date.round("D")
     return f"{date.day} {date.month_name()}" + (f" {date.year}" if year else "")
+
+
+def share_of(part: int, whole: int) -> str:
+    """So many out of so many.
+
+    >>> share_of(36, 39), share_of(39, 39)
+    ('36 of 39', 'all 39')
+    """
+    return f"all {whole:,}" if part == whole else f"{part:,} of {whole:,}"
+
+
+def count(value: int) -> str:
+    """A count, in letters if it is small.
+
+    >>> count(1), count(21)
+    ('one', '21')
+    """
+    return _SMALL[value] if value < len(_SMALL) else f"{value:,}"
+
+
+def sentence_case(text: str) -> str:
+    """`text` with a capital first, and the rest as it is."""
+    return text[:1].upper() + text[1:]
 
 
 def listed(items: Sequence[str]) -> str:

@@ -40,7 +40,8 @@
     report("after", after.toFixed(2), after > 1 ? "above 1: only immunity stops it" : "1 or less: the epidemic fades", { value: after });
     const load = path.peak > capacity ? `${number(path.peak / capacity, 3)} times capacity` : "within capacity";
     const when = `on ${calendar.name(path.peakDay)}${path.peakDay > values.days ? ", off the chart" : ""}`;
-    report("peak", people(path.peak, 3), `${when}; ${load}`, { value: path.peak, day: path.peakDay });
+    const [height, detail] = path.peaked ? [people(path.peak, 3), `${when}; ${load}`] : ["–", "still rising after 50 years"];
+    report("peak", height, detail, { value: path.peak, day: path.peakDay });
     const lasting = q === 1 ? "if contacts never change" : "if the measures stay for ever";
     const share = `${percent(path.finalSize / population)} of ${people(population)}`;
     report("size", people(path.finalSize, 3), `${share}, ${lasting}`, { value: path.finalSize });
@@ -58,6 +59,7 @@
     const top = log || capacity < 5 * highest ? Math.max(highest, capacity) : highest;
     const marks = q === 1 ? [] : [{ day: T, name: "measures begin" }];
     Chart.draw(byId("chart"), { days: values.days, calendar, unit: "people", lines, top, log, marks, limit: capacity });
+    byId("chart").curve = Object.fromEntries([..."SEIR"].map((letter) => [letter, Array.from(path[letter])]));
     state(path);
   }
 

@@ -119,7 +119,7 @@ const Solver = (() => {
       this.cross(day);
     }
 
-    // Once no stage is filling, none will again, since S only falls.
+    // Once no stage is filling, none will again, since S only falls. False if that is too far off.
     toLastPeak() {
       this.to(Math.max(this.day, ...this.model.T));
       const filling = () => {
@@ -127,6 +127,7 @@ const Solver = (() => {
         return false;
       };
       while (filling() && this.day < LAST_DAY) this.step(this.longest);
+      return !filling();
     }
 
     // Exact, by Newton's method on u = seed + R (1 − e^−u), where e^−u is the chance of escaping for ever.
@@ -162,8 +163,8 @@ const Solver = (() => {
         R[k] = removed + removals * (rate ? Math.expm1(rate * since) / rate : since);
       }
     }
-    walk.toLastPeak();
-    return { S, E, I, R, peak: walk.peak, peakDay: walk.peakDay, finalSize: walk.finalSize() };
+    const peaked = walk.toLastPeak();
+    return { S, E, I, R, peaked, peak: walk.peak, peakDay: walk.peakDay, finalSize: walk.finalSize() };
   }
 
   // The chance that an event spread evenly over one day is seen 0, 1, …, `longest` days later, for a gamma delay.
