@@ -17,7 +17,8 @@ POINTS = 240
 
 def _days(plan: Plan) -> np.ndarray:
     """Days that take in the whole plan and the peak, wherever it falls, with room to see the epidemic ebb."""
-    last = max(np.nanmax(plan.outcome.loc["peak_day", ["estimate", "upper"]]), *plan.schedule["day"], 20)
+    changes = plan.schedule["day"][plan.schedule["q"].diff() != 0]
+    last = max(np.nanmax(plan.outcome.loc["peak_day", ["estimate", "upper"]]), *changes, 20)
     return np.linspace(0, min(1.4 * last, limits.DAYS), POINTS)
 
 
@@ -86,8 +87,8 @@ def plot_what_if(what_if: WhatIf, quantity: str = "final_size", ax: Axes | None 
     style.log_ticks(ax.xaxis, low, high)
     style.labels(ax, x="people (log scale)" + (", median and 95%" if what_if.draws else ""))
     least, most = (words.people(value) for value in table["estimate"].agg(["min", "max"]))
-    span = f"is {least}" if least == most else f"runs from {least} to {most}"
-    style.title(ax, f"{NAMES[quantity].capitalize()}: the estimate {span}", style.TEXT)
+    span = f"{least} in each" if least == most else f"from {least} to {most}"
+    style.title(ax, f"{NAMES[quantity].capitalize()}: {span}", style.TEXT)
     return ax
 
 

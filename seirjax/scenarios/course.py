@@ -68,27 +68,32 @@ class _Walk(NamedTuple):
     removed: Array  # by the day on which cases are counted
 
 
-def follow(models: Model, days: Any, stride: float) -> Course:
-    """The course of each model in a batch, with cases counted on day `days`, in steps of `stride` time scales."""
-    return follow_setting(setting_of(models), days, stride)
+def follow(models: Model, days: Any, stride: float, negligible: Any = 0.0) -> Course:
+    """The course of each model in a batch, with cases counted on day `days`, in steps of `stride` time scales.
+
+    A last wave that cannot reach `negligible` people is not followed to its peak: the smallest take centuries.
+    """
+    return follow_setting(setting_of(models), days, stride, negligible)
 
 
-def follow_setting(setting: Setting, days: Any, stride: float) -> Course:
+def follow_setting(setting: Setting, days: Any, stride: float, negligible: Any) -> Course:
     """`follow`, from the kernel's own form."""
     # A chunk runs as long as its slowest member, so like goes with like.
     model = setting.model
     order = np.argsort(model.R0 * setting.contacts[:, -1] * setting.start.S / model.population)
-    lanes = _widened(setting), np.broadcast_to(np.asarray(days, float), len(order)), stride / setting.fastest
+    each = np.ones(len(order))
+    lanes = _widened(setting), days * each, stride / setting.fastest, negligible * each
     return pick(_in_chunks(_follow, pick(lanes, order)), np.argsort(order)).since(-setting.contacts.shape[1])
 
 
-def slopes(setting: Setting, stride: float, switches: np.ndarray, contacts: np.ndarray) -> Course:
+def slopes(setting: Setting, stride: float, negligible: float, switches: np.ndarray, contacts: np.ndarray) -> Course:
     """The derivative of each course as its switches and its contacts move at these rates, by forward mode.
 
     A derivative in 1/q, unlike one in q, is of use at q = ∞.
     """
     rates = _widened(setting._replace(switches=switches, contacts=contacts))
-    lanes = _widened(setting), stride / setting.fastest, rates.switches, rates.contacts
+    each = np.ones(len(switches))
+    lanes = _widened(setting), stride / setting.fastest, negligible * each, rates.switches, rates.contacts
     return _in_chunks(_slopes, lanes).since(-setting.contacts.shape[1])
 
 
@@ -147,7 +152,7 @@ def _setting(model: Model) -> Setting:
     return Setting(rates, start, *model.phases(), fixed.fastest_rate(model))
 
 
-def _course(setting: Setting, days: Array, longest: Array) -> Course:
+def _course(setting: Setting, days: Array, longest: Array, negligible: Array) -> Course:
     """All the lanes of a chunk step together. One that has finished its phase takes steps of no length."""
     model, zero = setting.model, jnp.zeros_like(longest)
 
@@ -158,7 +163,8 @@ def _course(setting: Setting, days: Array, longest: Array) -> Course:
         count = jnp.floor((end - first) / longest) + 1
 
         def unfinished(walk: _Walk) -> Array:
-            more = jnp.where(endless, (walk.day <= days) | _may_rise(model, walk, rates), walk.steps < count)
+            watched = _may_rise(model, walk, rates) & (_loose_ceiling(model, walk.state, rates) > negligible)
+            more = jnp.where(endless, (walk.day <= days) | watched, walk.steps < count)
             return more & (walk.steps < MAX_STEPS)
 
         def step(carry: tuple[_Walk, Array]) -> tuple[_Walk, Array]:
@@ -177,22 +183,24 @@ def _course(setting: Setting, days: Array, longest: Array) -> Course:
     walk, (peaks, peak_days, starts) = jax.lax.scan(phase, walk, inputs)
     infected = total(starts.E) + total(starts.I)
     # An epidemic that could still grow was lost to underflow. It must not pass for one that was stopped.
-    lost = _can_grow(model, walk.state.S, model.rates(contacts[-1])) & (infected[0] > 0)
+    rates = model.rates(contacts[-1])
+    lost = (_effective_R(model, walk.state, rates) > 1) & (_ceiling(model, walk.state, rates) <= TINY)
+    lost &= infected[0] > 0
     peaks, size = (jnp.where(lost, jnp.nan, x) for x in (peaks, size_from(model, pick(starts, -1), contacts[-1])))
     return Course(model.reported_fraction * walk.removed, size, peaks.T, peak_days.T, infected.T)
 
 
 @kernel()
-def _follow(lanes: tuple[Setting, Array, Array]) -> Course:
+def _follow(lanes: tuple[Setting, Array, Array, Array]) -> Course:
     return _course(*lanes)
 
 
 @kernel()
-def _slopes(lanes: tuple[Setting, Array, Array, Array]) -> Course:
-    setting, longest, *rates = lanes
+def _slopes(lanes: tuple[Setting, Array, Array, Array, Array]) -> Course:
+    setting, longest, negligible, *rates = lanes
 
     def moved(switches: Array, contacts: Array) -> Course:
-        return _course(setting._replace(switches=switches, contacts=contacts), 0 * longest, longest)
+        return _course(setting._replace(switches=switches, contacts=contacts), 0 * longest, longest, negligible)
 
     return jax.jvp(moved, [setting.switches, setting.contacts], rates)[1]
 
@@ -217,18 +225,25 @@ def _step(walk: _Walk, rates: Rates, length: Array, days: Array) -> _Walk:
 
 
 def _may_rise(model: Model, walk: _Walk, rates: Rates) -> Array:
-    """False once I can never again pass `walk.peak`.
-
-    When each case infects fewer than one, no flow out of a stage can ever exceed the largest such flow today.
-    """
-    S, E, I, _ = walk.state
-    flows = [*(people * rates.latent for people in E), *(people * rates.removal for people in I)]
-    ceiling = functools.reduce(jnp.maximum, flows) * model.infectious_period
-    return (ceiling > TINY) & ((ceiling > walk.peak * (1 + 1e-12)) | _can_grow(model, S, rates))
+    """False once I can never again pass `walk.peak`."""
+    ceiling = _ceiling(model, walk.state, rates)
+    return (ceiling > TINY) & ((ceiling > walk.peak * (1 + 1e-12)) | (_effective_R(model, walk.state, rates) > 1))
 
 
-def _can_grow(model: Model, S: Array, rates: Rates) -> Array:
-    return rates.contact * S * model.infectious_period > 1
+def _ceiling(model: Model, state: State, rates: Rates) -> Array:
+    """A bound on I once each case infects fewer than one: no flow out of a stage can then pass today's largest."""
+    flows = [*(people * rates.latent for people in state.E), *(people * rates.removal for people in state.I)]
+    return functools.reduce(jnp.maximum, flows) * model.infectious_period
+
+
+def _loose_ceiling(model: Model, state: State, rates: Rates) -> Array:
+    """A bound on I that holds during growth too, since E + I + S − (N/R0) ln S is conserved."""
+    excess = jnp.maximum(_effective_R(model, state, rates) - 1, 0.0)
+    return len(state.I) * (total(state.E) + total(state.I) + state.S * excess**2 / 2)
+
+
+def _effective_R(model: Model, state: State, rates: Rates) -> Array:
+    return rates.contact * state.S * model.infectious_period
 
 
 def _polynomial(terms: Any, x: Any) -> Any:

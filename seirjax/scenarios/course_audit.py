@@ -34,7 +34,7 @@ def passes_audit(models: Model, days: Any, courses: Course) -> bool:
     states = _state_on(np.concatenate(times), pick(setting, np.tile(np.arange(len(chosen)), 3)))
     counted, peak, last = (pick(states, part) for part in np.arange(3 * len(chosen)).reshape(3, -1))
     # From the last switch the final size is a closed form, which the kernel evaluates without a step.
-    size = follow_setting(setting._replace(start=last, switches=0 * setting.switches), 0.0, 1.0).final_size
+    size = follow_setting(setting._replace(start=last, switches=0 * setting.switches), 0.0, 1.0, np.inf).final_size
     reference = np.stack([setting.model.reported_fraction * counted.R, total(peak.I), size])
     return bool(fixed.relative_error(tuned[:, chosen], reference).max() <= fixed.TOLERANCE)
 

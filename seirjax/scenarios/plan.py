@@ -222,8 +222,9 @@ def _impossible(question: Question, limit: dict[str, float], best: Plan, answer:
     }[question.vary]
     chance = f" with probability {100 * best.check.asked:g}%" if best.check else ""
     after = ", counting the wave after it ends" if question.vary == "schedule" else ""
+    closest = "that was found" if question.vary == "schedule" else "that can be reached"  # that search is local
     cap = " raise max_q, or" if math.isfinite(question.max_q) and question.vary != "T" else ""
     return (
-        f"{kind} {_in_words(limit)}{chance}{after}. The best that can be reached is to keep {_in_words(best.limit)}: "
+        f"{kind} {_in_words(limit)}{chance}{after}. The best {closest} is to keep {_in_words(best.limit)}: "
         f"{answer.words}. Otherwise{cap} {remedy}."
     )

@@ -52,11 +52,12 @@ class Problem:
 
     def courses(self, x: Any) -> Course:
         """Where `x` leads in each draw."""
-        return follow(self.at(x), 0.0, self.stride).since(self.first_phase)
+        before_last_wave = self._followed(x, np.inf).peak_infectious
+        return self._followed(x, before_last_wave / 100)
 
     def excess(self, x: Any) -> np.ndarray:
         """ln(value / limit), as (draw, constraint). Each phase's peak is a constraint, which keeps each one smooth."""
-        course = self.courses(x)
+        course = self._followed(x, self._harmless)
         widths = {"peak_infectious": course.peaks.shape[1], "final_size": 1}
         allowed = np.repeat(list(self.limit.values()), [widths[quantity] for quantity in self.limit])
         excess = np.log(self._values(course) / allowed) + MARGIN
@@ -79,9 +80,17 @@ class Problem:
         rates = (
             (1.0 * moving, 0.0 * setting.contacts) if self.moves_dates else (0.0 * moving, 1.0 * (phases == slots + 1))
         )
-        found = slopes(setting, self.stride, *rates).since(self.first_phase)
+        found = slopes(setting, self.stride, self._harmless, *rates).since(self.first_phase)
         by_slot = self._constrained(found.peaks, found.final_size).reshape(self.draws, len(self.slots), -1)
-        return by_slot.swapaxes(1, 2) / self._values(self.courses(x))[..., None]
+        return by_slot.swapaxes(1, 2) / self._values(self._followed(x, self._harmless))[..., None]
+
+    @property
+    def _harmless(self) -> float:
+        """The height of a wave that is of no concern to the search."""
+        return self.limit.get("peak_infectious", np.inf) / 20
+
+    def _followed(self, x: Any, negligible: Any) -> Course:
+        return follow(self.at(x), 0.0, self.stride, negligible).since(self.first_phase)
 
     def _values(self, course: Course) -> np.ndarray:
         return np.maximum(self._constrained(course.peaks, course.final_size), 1e-300)

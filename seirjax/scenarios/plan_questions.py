@@ -147,9 +147,11 @@ def _strength(question: Question, problem: Problem, typical: Problem, progress: 
     day, q = float(typical.models.T[0, problem.slots[0]]), _q(x)
     if q == 1:
         words = f"{question.subject} need not cut contacts at all (q = 1)"
+    elif q == math.inf:
+        words = f"{question.subject} must end all contact from {question.ensemble.date(day)}"
     else:
-        cut = f"{rounded_up(100 * (1 - x), 3):g}% (q = {rounded_up(q, 4):g})"
-        words = f"{question.subject} must cut contacts by {cut} from {question.ensemble.date(day)}"
+        cut = f"{rounded_up(100 * (1 - x), 3):g}% below normal (q = {rounded_up(q, 4):g})"
+        words = f"{question.subject} must hold contacts {cut} from {question.ensemble.date(day)}"
     notices = () if relapse is None else (_relapse(f"q = {_q(relapse):.3g}"),)
     tried = f" up to {question.max_q:g}" if math.isfinite(question.max_q) else ""
     return Answer(np.array([x]), words, [(day, q)], None, notices, tried)

@@ -16,7 +16,7 @@ from seirjax.scenarios.course import pick
 from seirjax.scenarios.ensemble import summary
 from seirjax.scenarios.what_if_result import records
 
-PATHS = 400
+PATHS = 2000
 """The most draws behind `Plan.infectious`."""
 
 
