@@ -187,7 +187,7 @@ class Model:
         return -(jnp.minimum(rates.latent, rates.removal) if self.latent_stages else rates.removal)
 
     def is_possible(self) -> Any:
-        """Whether arguments, each valid alone, make an epidemic together. For traced values, which cannot be refused."""
+        """Whether arguments, each valid alone, make an epidemic together. Traced ones cannot be refused."""
         possible = self.initial_state().S >= 0
         if "growth_rate" in self._numbers:
             possible &= self.growth_rate > self.slowest_growth_rate

@@ -79,17 +79,19 @@ def _describe(problem: Problem, last_report: int, z: jax.Array) -> Any:
     size = jnp.where((days <= problem.grid.days).all(), size_from(model, course.last, contacts[-1]), jnp.nan)
     reports = problem.evidence.get("cases") or problem.evidence["prevalence"]
     assert isinstance(reports, Reports)
+    unknowns = {name: values[name] for name in problem.names}
+    susceptible = model.population * (1 - model.immune_fraction)
     return Description(
-        values=derived(problem.structure, model) | {"final_size": size} | {name: values[name] for name in problem.names},
+        values=derived(problem.structure, model) | {"final_size": size} | unknowns,
         log_prior=problem.log_priors(values).sum() + log_jacobian,
         log_likelihood=log_likelihood,
         expected=expected,
         pointwise=pointwise,
         daily=reports.daily(values, course),
-        infected_share=course.ever_infected[problem.grid.lead + last_report] / (model.population * (1 - model.immune_fraction)),
+        infected_share=course.ever_infected[problem.grid.lead + last_report] / susceptible,
         fastest_rate=fixed.fastest_rate(model),
         solution=_audited_numbers(states),
-    )  # fmt: skip
+    )
 
 
 @kernel(1)

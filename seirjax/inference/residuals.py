@@ -100,8 +100,8 @@ def _check_surveys(study: Study, expected: np.ndarray) -> list[Notice]:
     return [
         Notice(
             "poor_fit",
-            f"Survey {k} found {positive / tested:.2%} infected, where the fit has {share:.2%}. Check its date and lag, "
-            "widen the prior of reported_fraction, or let that change with [reporting.NAME].",
+            f"Survey {k} found {positive / tested:.2%} infected, where the fit has {share:.2%}. Check its date and "
+            "lag, widen the prior of reported_fraction, or let that change with [reporting.NAME].",
         )
         for k, ((_, positive, tested), share) in enumerate(zip(study.surveys, expected, strict=True), 1)
         if abs(positive - share * tested) > SURPRISE * np.sqrt(tested * share * (1 - share)) + 1

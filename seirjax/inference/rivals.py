@@ -1,4 +1,4 @@
-"""What the profiles and the other optima say about a fit: whether it is the only answer, and whether a prior chose it."""
+"""What the profiles and other optima say about a fit: whether it is the only answer, and whether a prior chose it."""
 
 from typing import NamedTuple
 

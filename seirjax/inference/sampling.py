@@ -125,8 +125,8 @@ def _diagnose(chains: Chains, r_hat: Mapping[str, float], ess: Mapping[str, floa
     worst = max(r_hat, key=lambda name: np.nan_to_num(r_hat[name], nan=np.inf))
     if not r_hat[worst] <= 1.01:
         message = (
-            f"The chains disagree on {worst} (R-hat {r_hat[worst]:.3f}, where 1.01 is the limit), so do not rely on the "
-            "intervals. Raise sampler.warmup and sampler.draws. If that fails, `seirjax fit` shows any rival optima."
+            f"The chains disagree on {worst} (R-hat {r_hat[worst]:.3f}, where 1.01 is the limit), so do not rely on "
+            "the intervals. Raise sampler.warmup and sampler.draws. If that fails, `seirjax fit` shows any rival fits."
         )
         warnings.append(Notice("high_r_hat", message))
     worst = min(ess, key=lambda name: np.nan_to_num(ess[name]))

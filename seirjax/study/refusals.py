@@ -57,12 +57,12 @@ def _require_model(study: Study) -> None:
         arguments.as_stages(f"model.{name}", getattr(study.settings.model, name))
     if study.structure.sir and "initial_exposed" in given:
         raise InputError("An SIR model (latent_period = 0) has no exposed people. Use model.initial_infectious.")
-    if "initial_cases" in given and (rate := study.priors.get("growth_rate")) and rate.low is None:
-        if rate.family == "Normal" and rate.args and rate.args[0] <= 0:
-            raise InputError(
-                "model.initial_cases needs a growing epidemic, but the prior of growth_rate is centred on a falling "
-                "one. Give initial_infectious instead, or leave the start out."
-            )
+    rate = study.priors.get("growth_rate")
+    if "initial_cases" in given and rate and rate.family == "Normal" and rate.args and rate.args[0] <= 0:
+        raise InputError(
+            "model.initial_cases needs a growing epidemic, but the prior of growth_rate is centred on a falling one. "
+            "Give initial_infectious instead, or leave the start out."
+        )
     if not any(name.split("[")[0] in DOMAINS for name in study.priors):
         study.model({})  # every number is known, so the model can check itself
     if not study.priors:

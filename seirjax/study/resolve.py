@@ -45,6 +45,7 @@ def resolve(settings: Settings, cases: pd.DataFrame, deaths: pd.DataFrame | None
     dates = _dates(settings, start)
     first = min((T for name, T in dates.items() if isinstance(T, float) and name[0] == "T"), default=math.inf)
     early = Series(*(column[counts.until <= first + 3] for column in counts))
+    left_out = {name for name, value in settings.model if value is None}
     warnings += defaults.fill(settings, prevalence, early)
     read = _quantities(settings, dates)
     if name := defaults.start(settings, counts, prevalence, read):
@@ -52,7 +53,8 @@ def resolve(settings: Settings, cases: pd.DataFrame, deaths: pd.DataFrame | None
 
     priors = {name: value for name, value in read.items() if isinstance(value, Prior)}
     fixed = {name: value for name, value in read.items() if name not in priors}
-    study = Study(settings.title or title, settings, start, cases, deaths, series, surveys, priors, fixed, warnings)
+    title, defaulted = settings.title or title, frozenset(left_out & read.keys())
+    study = Study(title, settings, start, cases, deaths, series, surveys, priors, fixed, warnings, defaulted)
     refusals.require_sound(study)
     return study
 

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import pandas as pd
-import tomli_w
 
 from seirjax.cases import cases_to_csv
 from seirjax.dynamics.arguments import DOMAINS
 from seirjax.dynamics.model import Model
 from seirjax.errors import InputError, Notice
-from seirjax.study import calendar
+from seirjax.study import calendar, toml_text
 from seirjax.study.priors import Prior
 from seirjax.study.series import Series
 from seirjax.study.settings import FORMAT, Data, Settings
@@ -63,6 +62,7 @@ class Study:
     priors: dict[str, Prior]
     fixed: dict[str, float]
     warnings: list[Notice]
+    defaulted: frozenset[str]  # the keys of [model] that the study left out, and whose priors were chosen for it
 
     def __repr__(self) -> str:
         return f"<Study {self.title!r}: {len(self.cases)} reports; unknown {', '.join(self.priors)}>"
@@ -117,12 +117,11 @@ class Study:
 
     def files(self) -> dict[str, str]:
         """The text of a study file and its data, by file name, which together rerun this study from any folder."""
-        tables = {"format": FORMAT, "title": self.title} | self.settings.model_dump(exclude_defaults=True)
+        tables = {"format": FORMAT, "title": self.title} | self.settings.model_dump(exclude_none=True)
         tables["data"] = {"file": "cases.csv", "start": calendar.plain(self.start)}
-        tables["sampler"] = self.settings.sampler.model_dump()
         files = {"cases.csv": cases_to_csv(self.cases)}
         if self.deaths is not None:
             own = {key: value for key, value in tables["deaths"].items() if key not in Data.model_fields}
             tables["deaths"] = {"file": "deaths.csv"} | own
             files["deaths.csv"] = cases_to_csv(self.deaths)
-        return {"study.toml": tomli_w.dumps(tables, multiline_strings=True)} | files
+        return {"study.toml": toml_text.dumps(tables)} | files

@@ -1,14 +1,11 @@
 """The commented study file that `seirjax init` writes."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
-from seirjax.dynamics.arguments import SPEEDS, STARTS
-from seirjax.study import calendar, defaults
+from seirjax.study import calendar, defaults, toml_text
 from seirjax.study.study import Study
 
 _COMMENTS = {
@@ -16,7 +13,7 @@ _COMMENTS = {
     "latent_period": "mean days from infection to being infectious; 0 gives SIR",
     "infectious_period": "mean days from being infectious to isolation",
     "reported_fraction": "the share of cases confirmed; counts alone seldom tell it",
-    "initial_cases": "confirmed total on day 0; with a delay, raise it several times",
+    "initial_cases": "confirmed total on day 0, before any delay",
     "initial_infectious": "people infectious on day 0",
     "q": "what it divided contacts by",
     "start": "day 0 of the model",
@@ -25,20 +22,8 @@ _COMMENTS = {
 }
 
 
-def _inline(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_inline(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    return tomli_w.dumps({"x": value}).removeprefix("x = ").strip()
-
-
-def _key(key: str) -> str:
-    return key if key.isascii() and key.isidentifier() else json.dumps(key, ensure_ascii=False)
-
-
 def _lines(table: Mapping[str, Any], prefix: str = "") -> list[str]:
-    lines = {key: f"{prefix}{_key(key)} = {_inline(value)}" for key, value in table.items()}
+    lines = {key: prefix + toml_text.line(key, value) for key, value in table.items()}
     return [f"{line:<54}  # {_COMMENTS[key]}" if key in _COMMENTS else line for key, line in lines.items()]
 
 
@@ -55,9 +40,9 @@ def study_template(study: Study, file: str, options: Mapping[str, Any] | None = 
     data = {"file": file, "start": first, "end": last}
     data |= {key: value for key, value in (tables.pop("data", {}) | given).items() if key not in data}
     model = tables.pop("model")
+    # Left as comments, these defaults go on following the data and the rest of the file as the user edits it.
     assumed = {name: int(days) for name, days in defaults.PERIODS.items() if name not in model}
-    start = {name: model.pop(name) for name in STARTS if name in model}
-    speed = {name: model.pop(name) for name in SPEEDS if name in model}
+    assumed |= {name: model.pop(name) for name in list(model) if name in study.defaulted}
     observation = {"likelihood": "negative_binomial"} | tables.pop("observation", {})
 
     lines = [
@@ -67,10 +52,10 @@ def study_template(study: Study, file: str, options: Mapping[str, Any] | None = 
             {"title": tables.pop("title", study.title)} | ({"notes": tables.pop("notes")} if "notes" in tables else {})
         ),
         *["", "[data]", *_lines(data)],
-        *["", "[model]", *_lines(model | speed), *_lines(assumed, "# "), *_lines(start)],
+        *["", "[model]", *_lines(model), *_lines(assumed, "# ")],
     ]
     for name, intervention in tables.pop("interventions", {}).items():
-        lines += ["", f"[interventions.{_key(name)}]", *_lines(intervention)]
+        lines += ["", f"[interventions.{toml_text.key(name)}]", *_lines(intervention)]
     if not study.interventions:
         lines += ["", "# [interventions.lockdown]", *_lines({"T": middle, "q": defaults.Q}, "# ")]
     lines += ["", "[observation]", *_lines(observation)]
@@ -78,7 +63,7 @@ def study_template(study: Study, file: str, options: Mapping[str, Any] | None = 
     optional |= {"weekday": True} if isinstance(study.start, pd.Timestamp) else {}
     lines += _lines({key: value for key, value in optional.items() if key not in observation}, "# ")
     if not study.surveys:
-        lines += ["", "# A survey of antibodies settles reported_fraction: remove its line above when you add one."]
+        lines += ["", "# A survey of antibodies settles reported_fraction."]
         lines += ["# [[serology]]", *_lines({"date": last, "positive": 40, "tested": 1000, "lag": 14}, "# ")]
     tables.pop("format", None)
-    return "\n".join([*lines, "", tomli_w.dumps(tables)]).rstrip() + "\n"
+    return "\n".join([*lines, "", toml_text.dumps(tables)]).rstrip() + "\n"
