@@ -86,21 +86,30 @@ def _solve(points: Points, settings: Settings, step_error: float) -> np.ndarray:
         stems[last_q] = np.ones(())
 
     found = np.empty((len(settings.outputs), *q.shape), settings.dtype)
-    for stages, rows in _structures(stems):
+    for stages, rows in _structures(stems, _order(stems, settings.days)):
         alike = {name: stems[name][rows] if stems[name].ndim else stems[name] for name in sorted({*stems} - {*STAGES})}
         found[:, rows] = _solve_alike(alike, q[rows], stages, settings, step_error)
     found = found.reshape(-1, *shape, *(points.shape[i] for i in forks))
     return np.moveaxis(found, -1, forks[0] + 1) if forks else found
 
 
-def _structures(stems: Columns) -> Iterator[tuple[tuple[int, int], slice | np.ndarray]]:
-    """The stems grouped by their numbers of stages, since each has equations of its own."""
+def _order(stems: Columns, days: float) -> slice | np.ndarray:
+    """The stems roughly by the day of their last intervention. A CPU's lanes wait there for the last to arrive."""
+    T = stems.get(f"T[{interventions_in(stems) - 1}]", np.zeros(()))
+    if not T.ndim or not days or jax.default_backend() != "cpu":
+        return slice(None)
+    return np.argsort((np.clip(T, 0, days) / days * 255).astype(np.uint8), kind="stable")  # bytes sort in one pass
+
+
+def _structures(stems: Columns, order: slice | np.ndarray) -> Iterator[tuple[tuple[int, int], slice | np.ndarray]]:
+    """The stems in `order`, grouped by their numbers of stages, since each has equations of its own."""
     latent, infectious = stems["latent_stages"] * (stems["latent_period"] > 0), stems["infectious_stages"]
     if not np.ptp(latent) and not np.ptp(infectious):
-        yield (int(latent.max()), int(infectious.max())), slice(None)
+        yield (int(latent.max()), int(infectious.max())), order
         return
+    ordered = np.arange(max(latent.size, infectious.size))[order]
     for m, n in itertools.product(np.unique(latent), np.unique(infectious)):
-        if (rows := np.flatnonzero((latent == m) & (infectious == n))).size:
+        if (rows := ordered[((latent == m) & (infectious == n))[order]]).size:
             yield (int(m), int(n)), rows
 
 

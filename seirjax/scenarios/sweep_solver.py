@@ -18,7 +18,7 @@ from seirjax.dynamics.adaptive import MAX_STEPS
 from seirjax.dynamics.equations import TERM, Rates, State, total
 from seirjax.dynamics.taylor import coefficients
 
-DEGREE = 10
+DEGREE = 12
 
 
 class Walk(NamedTuple):
@@ -39,12 +39,15 @@ class _Turn(NamedTuple):
 
 def cross(walk: Walk, rates: Rates, start: Array, end: Array, tolerance: Array, burst: int) -> Walk:
     """Carry each point from its day `start` to its day `end`, at constant rates. NaN where the steps run out."""
-    # Longer steps would leave the fastest mode ringing at the size of the tolerance, enough to move a gentle peak.
-    longest = 4 / (rates.latent + rates.removal)
 
     def step(state: State, left: Array) -> tuple[State, Array]:
         series = coefficients(TERM, state, rates, DEGREE)
-        length = jnp.minimum(_step_length(series, tolerance), jnp.minimum(left, longest))
+        length = _step_length(series, tolerance)
+        if walk.peak_day is not None:
+            # Longer steps leave the fastest mode ringing at the size of the tolerance, enough to move a gentle peak.
+            length = jnp.minimum(length, 0.4 * DEGREE / (rates.latent + rates.removal))
+            length = jnp.clip(_one_turn(series), 1e-3 * length, length)
+        length = jnp.minimum(length, left)
         return _in_one_pass((jax.tree.map(lambda *terms: _polynomial(terms, length), *series), length))
 
     def plain_step(state: State, left: Array) -> tuple[State, Array]:
@@ -128,6 +131,20 @@ def _step_length(series: list[State], tolerance: Array) -> Array:
     allowed = tolerance * jnp.abs(total(now.I) + 1e-3 * total(now.E)) + floor
     last, before = (total([jnp.abs(term) for term in jax.tree.leaves(series[k])]) for k in (DEGREE, DEGREE - 1))
     return jnp.minimum(_root(allowed, last, DEGREE), _root(30 * allowed, before, DEGREE - 1))
+
+
+def _one_turn(series: list[State]) -> Array:
+    """A step short enough that the number infectious does not turn twice in it, which would hide a peak.
+
+    It ends soon after any one term could cancel the slope. Were the slope a parabola with two zeros, Newton's step
+    would stop before the first, and twice that step before the second.
+    """
+    slope, *terms = (k * total(series[k].I) for k in range(1, 5))
+    reach = (
+        jnp.where(slope * term < 0, -slope / term if k == 1 else _root(jnp.abs(slope), jnp.abs(term), k), jnp.inf)
+        for k, term in enumerate(terms, 1)
+    )
+    return 1.5 * functools.reduce(jnp.minimum, reach)
 
 
 def _root(above: Array, below: Array, degree: int) -> Array:
