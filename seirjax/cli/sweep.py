@@ -1,8 +1,11 @@
 """`seirjax sweep`."""
 
 import contextlib
+import math
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from seirjax import limits
@@ -52,6 +55,7 @@ def sweep(
     import seirjax as sj
     from seirjax.results import provenance, to_json, write_csv
     from seirjax.results.arrays import write_netcdf
+    from seirjax.scenarios.sweep import OUTPUTS, checked_settings, require_room
 
     texts, table = pairs("--axis", _FORM, axis or ()), [] if points is None else [_read_points(points)]
     folder = source.folder(out, "sweep")
@@ -59,16 +63,16 @@ def sweep(
         store = folder.with_name(f"{folder.resolve().name}.zarr")
     if store is not None and store.resolve().is_relative_to(folder.resolve()) and out is not None:
         raise InputError(f"The store {store} outlasts a run, and {out} is replaced by it. Keep the two apart.")
+    # Mistakes are refused before the fit, which takes a while. Until then, any day stands in for a date.
+    settings = checked_settings(days, output or tuple(OUTPUTS), "float32" if float32 else "float64")
+    sizes = [*map(len, table), *(len(_values(name, text, lambda _: 0.0)) for name, text in texts.items())]
+    require_room(math.prod(sizes), stored=store is not None)
     names = ["summary.json", *([] if store else ["sweep.nc", "sweep.csv"])]
     with writing(folder, names) if out or not store else contextlib.nullcontext() as staging:
         subject, model, study, warnings = _subject(source, seed, draws)
-        axes = {name: _values(name, text, study) for name, text in texts.items()}
+        axes = {name: _values(name, text, study.day if study else None) for name, text in texts.items()}
         axes = axes if axes or table else _around_last_intervention(model)
-        if study is not None:
-            axes = {_numbered(name, study): values for name, values in axes.items()}
-            table = [each.rename(columns=lambda name: _numbered(name, study)) for each in table]
-        asked: dict[str, Any] = {"outputs": output} if output else {}
-        asked |= {"days": days, "dtype": "float32" if float32 else "float64", "store": store, "scheduler": scheduler}
+        asked = settings._asdict() | {"store": store, "scheduler": scheduler}
         with progress_bars() as progress:
             found = sj.sweep(subject, [*table, axes], progress=progress, **asked)
         if study is not None:
@@ -90,23 +94,18 @@ def _subject(source: Source, seed: int, draws: bool) -> "tuple[Any, Model, Study
 
     if not draws:
         point = point_model(source, seed)
-        return point.model, *point
+        # Like an estimate, it brings the names of its interventions, which a bare model lacks.
+        return SimpleNamespace(models=point.model, study=point.study or source.settings()[0]), *point
     if not source.is_result or source.overrides() or source.intervention:
         raise InputError("--draws takes a result folder as it is. Make one with `seirjax sample`, and give it alone.")
     estimate = load_result(source.source).estimate
     warn(estimate.warnings)
     if not estimate.trusted or estimate.models is None:
         raise ComputationError(f"{source.source} has no draws that can be trusted. Run `seirjax sample` to see why.")
-    return estimate.models, estimate.model, estimate.study, estimate.warnings
+    return estimate, estimate.model, estimate.study, estimate.warnings
 
 
-def _numbered(name: str, study: "Study") -> str:
-    """q[lockdown] as a model knows it, which has no names for its interventions."""
-    known = {f"{letter}[{which}]": f"{letter}[{k}]" for k, which in enumerate(study.interventions) for letter in "Tq"}
-    return known.get(name, name)
-
-
-def _values(name: str, text: str, study: "Study | None") -> Any:
+def _values(name: str, text: str, day_of: Callable[[Any], float] | None) -> Any:
     """The numbers that the text of one --axis stands for.
 
     >>> _values("q", "1:2:3", None).tolist(), _values("q", "2, inf", None)
@@ -117,8 +116,8 @@ def _values(name: str, text: str, study: "Study | None") -> Any:
     def number(word: str) -> float:
         with contextlib.suppress(ValueError):
             return float(word)
-        if name.partition("[")[0] == "T" and study is not None:
-            return study.day(day(word.strip()))
+        if name.partition("[")[0] == "T" and day_of is not None:
+            return day_of(day(word.strip()))
         raise InputError(f'--axis {name}: "{word}" is not a number. Give {_FORM}.')
 
     if ":" not in text:
@@ -126,7 +125,7 @@ def _values(name: str, text: str, study: "Study | None") -> Any:
     words = text.split(":")
     if len(words) != 3 or not words[2].strip().isdecimal() or len(words[2]) > 18 or int(words[2]) < 2:
         raise InputError(f'--axis {name}: a range is FROM:TO:COUNT, with a count of 2 or more, not "{text}".')
-    limits.require_within(int(words[2]), limits.SWEEP_POINTS, f"values of {name}", "Use fewer.")
+    limits.require_within(int(words[2]), limits.RANGE_VALUES, f"values of {name}", "Use fewer.")
     if not np.isfinite(ends := [number(word) for word in words[:2]]).all():
         raise InputError(f"--axis {name}: a range needs finite ends. List the values instead, as in q=2,5,inf.")
     return np.linspace(ends[0], ends[1], int(words[2]))
@@ -138,7 +137,7 @@ def _read_points(path: Path) -> "pd.DataFrame":
     try:
         limits.require_within(path.stat().st_size, limits.FILE_BYTES, f"bytes in {path}", "Split it.")
         with path.open("rb") as file:
-            table = pd.read_csv(file, skipinitialspace=True, float_precision="round_trip")
+            table = pd.read_csv(file, skipinitialspace=True)
     except (OSError, pd.errors.ParserError, pd.errors.EmptyDataError, UnicodeError) as error:
         reason = str(getattr(error, "strerror", None) or error).strip()
         raise InputError(f"{path}: {reason}. --points takes a CSV file with a header such as T,q.") from None

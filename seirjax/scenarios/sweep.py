@@ -59,12 +59,10 @@ def sweep(
     >>> sweep(model, {"q": [2.5, 3, 10]}).final_size.round().values.tolist()
     [214990.0, 75100.0, 29689.0]
     """
-    settings = _settings(days, outputs, dtype)
+    settings = checked_settings(days, outputs, dtype)
     points = lay_out(model, axes, reserved=OUTPUTS)
     total = math.prod(points.shape)
-    if store is None:
-        limits.require_within(total, limits.SWEEP_POINTS, "points in memory", "Use fewer, or write them to a store.")
-    limits.require_within(total, limits.STORED_SWEEP_POINTS, "points", "Use fewer values on each axis.")
+    require_room(total, stored=store is not None)
     chunk = _chunk_shape(points, chunk_size)
     for corner in points.corners(CORNERS):
         points.model_at(corner)  # most impossible sweeps show at a corner, before any work is done
@@ -121,7 +119,15 @@ def _chunk_shape(points: Points, chunk_size: Any) -> tuple[int, ...]:
     return chunk
 
 
-def _settings(days: Any, outputs: Sequence[str], dtype: Any) -> Settings:
+def require_room(points: int, *, stored: bool) -> None:
+    """Refuse a sweep of too many points."""
+    if not stored:
+        limits.require_within(points, limits.SWEEP_POINTS, "points in memory", "Use fewer, or write them to a store.")
+    limits.require_within(points, limits.STORED_SWEEP_POINTS, "points", "Use fewer values on each axis.")
+
+
+def checked_settings(days: Any, outputs: Sequence[str], dtype: Any) -> Settings:
+    """What `sweep` is asked of every point, or an error that says why it cannot be."""
     if np.ndim(days) or np.asarray(days).dtype.kind not in "iuf":
         raise InputError(f"days must be one number, not {days!r}.")
     require("days", float(days), NOT_NEGATIVE)

@@ -1,0 +1,174 @@
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import seirjax as sj
+from seirjax.inference import Estimate
+from seirjax.scenarios import sweep_chunk
+from tests.scenarios.sweep_support import MODEL, assert_agrees_with_scipy, by_scipy, traces
+
+
+def on(model):
+    return lambda place: model.arguments | place
+
+
+def test_a_grid_agrees_with_scipy_with_T_before_day_0_and_past_the_end_and_q_up_to_infinity():
+    found = sj.sweep(MODEL, {"T": [-3, 43.2, 75, 200], "q": [0.5, 1.7, 2.5, np.inf]})
+    assert found["confirmed"].dims == ("T", "q")
+    assert_agrees_with_scipy(found, on(MODEL))
+
+
+def test_stiff_corners_agree_with_scipy_beside_mild_points():
+    fastest = (np.sqrt(297) - 5) / 8
+    assert pytest.approx(18) == MODEL.replace(growth_rate=fastest).R0
+    found = sj.sweep(MODEL, {"latent_period": [0.05, 4], "growth_rate": [0.1, fastest], "T": [5, 40]}, days=60)
+    assert_agrees_with_scipy(found, on(MODEL), days=60)
+
+
+def test_a_brief_second_rise_just_after_the_peak_is_not_stepped_over():
+    model = MODEL.replace(population=650, growth_rate=0.1988, latent_period=2.56, infectious_period=4.78)
+    first_peak = by_scipy(model.arguments | {"q": 1})["peak_day"]
+    found = sj.sweep(model, {"T": first_peak + np.array([0.1, 0.2]), "q": [0.7, 0.73, 0.78]}, days=60)
+    assert_agrees_with_scipy(found, on(model), days=60)
+    assert (found["peak_day"] > found["T"]).sum() >= 3
+
+
+def test_a_latent_period_of_zero_is_sir_among_seir_points():
+    table = pd.DataFrame({"latent_period": [0, 4, 0, 2, 0], "T": [90, 50, 20, 70, 60], "q": [1.1, 2, 3, 1.2, 1.1]})
+    assert_agrees_with_scipy(sj.sweep(MODEL, table, days=120), on(MODEL), days=120)
+
+
+def test_stages_immunity_and_a_second_wave_agree_with_scipy():
+    model = MODEL.replace(
+        latent_stages=2, infectious_stages=2, immune_fraction=0.2, initial_exposed=30, T=[30, 70, 110], q=[4, 1.5, 1]
+    )
+    found = sj.sweep(model, {"q[2]": [0.8, np.inf], "R0": [3, 5], "T[1]": [20, 90]}, days=200)
+    assert_agrees_with_scipy(
+        found, lambda at: model.arguments | {"R0": at["R0"], "T": [30, at["T[1]"], 110], "q": [4, 1.5, at["q[2]"]]}, 200
+    )
+    assert found["peak_day"].min() < 110 < found["peak_day"].max()
+
+
+def test_a_sweep_of_no_days_and_no_axes_is_the_start():
+    found = sj.sweep(MODEL, {}, days=0)
+    assert [float(found[name]) for name in ("confirmed", "peak_infectious", "peak_day")] == [0, 0, 0]
+    assert float(found["final_size"]) == pytest.approx(by_scipy(MODEL.arguments)["final_size"], rel=1e-6)
+
+
+@pytest.fixture(scope="module")
+def unrelated():
+    random = np.random.default_rng(0)
+    ranges = {"growth_rate": (0.05, 0.6), "T": (0, 200), "q": (0.7, 6), "population": (1e3, 1e10)}
+    table = pd.DataFrame({name: random.uniform(*ends, 70_001) for name, ends in ranges.items()})
+    return table, sj.sweep(MODEL, table)
+
+
+def test_a_table_longer_than_a_batch_keeps_each_point_in_its_row(unrelated):
+    table, found = unrelated
+    assert_array_equal(found["T"], table["T"])
+    assert_agrees_with_scipy(found.isel(point=np.linspace(0, len(table) - 1, 12).astype(int)), on(MODEL))
+
+
+def test_an_answer_depends_neither_on_its_neighbours_nor_on_the_chunks(unrelated):
+    table, found = unrelated
+    part = sj.sweep(MODEL, table[::-701], chunk_size=37)
+    xr.testing.assert_allclose(part, found.isel(point=slice(None, None, -701)), rtol=1e-13, atol=0)
+
+
+def test_a_grid_equals_the_same_points_as_a_table():
+    grid = sj.sweep(MODEL, {"q": np.linspace(1, 5, 37), "T": np.linspace(80, 20, 11)}).to_dataframe().reset_index()
+    table = sj.sweep(MODEL, grid[["T", "q"]])
+    for name in table:
+        assert_allclose(table[name], grid[name], rtol=1e-12)
+
+
+def test_a_table_keeps_its_labels_and_crosses_with_axes():
+    places = pd.DataFrame({"population": [1e5, 1e7]}, pd.Index(["town", "city"], name="place"))
+    found = sj.sweep(MODEL, [places, {"q": [1.5, 3]}])
+    assert found.sel(place="city")["population"] == 1e7
+    assert_agrees_with_scipy(found, on(MODEL))
+
+
+def test_posterior_draws_cross_with_T_and_q_by_the_interventions_name():
+    study = sj.load_study("france_reference")
+    columns = {"growth_rate": [0.25, 0.3, 0.2], "reported_fraction": [0.5, 0.3, 0.6], "initial_cases": [700, 900, 500]}
+    draws = {name: np.array(values, float) for name, values in columns.items()}
+    others = {"q[lockdown]": np.full(3, 2.3), "dispersion": np.full(3, 7.0)}
+    posterior = Estimate(study, 0, pd.DataFrame(), draws | others, [], True)
+    found = sj.sweep(posterior, {"T[lockdown]": [8, 15], "q[lockdown]": [2, 4]}, outputs=["confirmed", "final_size"])
+    assert found["confirmed"].dims == ("draw", "T[lockdown]", "q[lockdown]")
+
+    def arguments(at):
+        draw = {name: values[at["draw"]] for name, values in draws.items()}
+        return MODEL.arguments | draw | {"T": at["T[lockdown]"], "q": at["q[lockdown]"]}
+
+    assert_agrees_with_scipy(found, arguments)
+
+
+def test_float32_is_within_a_thousandth_at_every_point(unrelated):
+    table, exact = unrelated
+    found = sj.sweep(MODEL, table, dtype="float32")
+    for name in ("confirmed", "final_size", "peak_infectious"):
+        assert found[name].dtype == np.float32
+        assert_allclose(found[name], exact[name], rtol=1e-3)
+    assert_allclose(found["peak_day"], exact["peak_day"], rtol=1e-3)
+
+
+def test_a_caller_in_float32_gets_float64_and_keeps_their_setting():
+    with jax.enable_x64(False):
+        found = sj.sweep(MODEL, {"q": [2.0]})
+        assert not jax.config.jax_enable_x64
+    xr.testing.assert_identical(found, sj.sweep(MODEL, {"q": [2.0]}))
+
+
+def test_new_values_sizes_axes_and_days_trace_nothing():
+    sj.sweep(MODEL, {"q": [2, 3]})
+    with traces() as seen:
+        sj.sweep(MODEL.replace(population=1000, q=4), {"T": np.arange(50), "q": [1, 2, 3]}, days=90)
+        sj.sweep(MODEL, pd.DataFrame({"latent_period": [2, 3], "reported_fraction": [0.1, 1]}))
+        jax.jit(lambda x: x)(1.0)  # which shows that a trace would be seen
+    assert seen == ["<lambda>"]
+
+
+def test_every_device_takes_an_equal_share(monkeypatch):
+    kernel, calls = sweep_chunk.kernel, []
+
+    def watched(*arguments):
+        return lambda batch: calls.append((batch.count, kernel(*arguments)(batch))) or calls[-1][1]
+
+    monkeypatch.setattr(sweep_chunk, "kernel", watched)
+    devices = jax.local_devices()
+    sj.sweep(MODEL, {"T": np.arange(25 * len(devices))})
+    ((counts, result),) = calls
+    assert counts.tolist() == [25] * len(devices)
+    assert result.sharding.device_set == set(devices)
+    assert len(devices) >= 4 or jax.default_backend() != "cpu"
+
+
+def test_steps_that_fail_the_audit_are_refined_or_else_refused(monkeypatch):
+    monkeypatch.setitem(sweep_chunk.PRECISIONS, "float64", sweep_chunk.Precision(1e-6, (0.1,)))
+    with pytest.raises(sj.ComputationError, match=r"At q=.* differ by"):
+        sj.sweep(MODEL, {"q": [1.2, 2]})
+    monkeypatch.setitem(sweep_chunk.PRECISIONS, "float64", sweep_chunk.Precision(1e-6, (0.1, 1e-8)))
+    assert_agrees_with_scipy(sj.sweep(MODEL, {"q": [1.2, 2]}), on(MODEL))
+
+
+def test_a_point_too_stiff_to_solve_is_named_and_not_returned_as_nan():
+    with pytest.raises(sj.ComputationError, match="At latent_period=1e-07 the solver gave up"):
+        sj.sweep(MODEL, {"latent_period": [4, 1e-7]})
+
+
+def test_an_impossible_row_inside_a_table_is_named():
+    # Row 3 holds no column's extreme, so only the solver can come across it.
+    table = pd.DataFrame({"growth_rate": [-0.9, 0.3, 0.1, -0.5], "latent_period": [0.5, 2, 9, 4]})
+    with pytest.raises(sj.InputError, match=r"At point=3, .*growth_rate must be above -0\.25"):
+        sj.sweep(MODEL, table)
+
+
+def test_progress_counts_points_up_to_the_whole():
+    reports = []
+    sj.sweep(MODEL, {"T": [1, 2, 3], "q": [1, 2]}, chunk_size=2, progress=lambda _, *counts: reports.append(counts))
+    assert reports == [(0, 6), (2, 6), (4, 6), (6, 6)]
