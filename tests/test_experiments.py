@@ -1,6 +1,7 @@
 """Every script in experiments/ runs, at its small size and in this process, so that none can rot."""
 
 import ast
+import contextlib
 import re
 import runpy
 import sys
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+
+from tests.theory.support import quick_compiles
 
 SCRIPTS = sorted((Path(__file__).parents[1] / "experiments").glob("*.py"))
 
@@ -26,6 +29,8 @@ PRINTS = {
     "posterior_in_arviz": ["r_hat", "\nq = 2."],
     "sir_peak": ["71.41261", "71.95959", "69.18700", "9,972,717", "outside its range"],
 }
+# These run their programs many times, and share them with other tests.
+OPTIMISED = {"forecast_hub", "million_point_sweep", "posterior_in_arviz"}
 
 each_script = pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 
@@ -36,7 +41,7 @@ def test_experiment_prints_its_numbers_and_writes_only_to_out(script, tmp_path, 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script), "--small", "--out", str(out)])
     try:
-        with plt.rc_context():
+        with plt.rc_context(), contextlib.nullcontext() if script.stem in OPTIMISED else quick_compiles():
             runpy.run_path(str(script), run_name="__main__")
     finally:
         plt.close("all")

@@ -1,9 +1,22 @@
 """What the tests of the closed forms share."""
 
+import contextlib
 from decimal import Decimal
 
+import jax
 import numpy as np
 import pytest
+
+
+@contextlib.contextmanager
+def quick_compiles():
+    """For many small programs that each run once: optimising them would take far longer than it saves."""
+    before = jax.config.values["jax_disable_most_optimizations"]
+    jax.config.update("jax_disable_most_optimizations", True)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", before)
 
 
 def digits(text):
