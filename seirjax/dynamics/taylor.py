@@ -30,7 +30,13 @@ class _Series:
     def __mul__(self, other: Any) -> "_Series":
         if not isinstance(other, _Series):
             return _Series(lambda k: self.at(k) * other)
-        return _Series(lambda k: functools.reduce(operator.add, (self.at(j) * other.at(k - j) for j in range(k + 1))))
+
+        def product(k: int) -> Any:
+            # The newest coefficients come last, so that the rest of the sum need not wait for them.
+            order = sorted(range(k + 1), key=lambda j: max(j, k - j))
+            return functools.reduce(operator.add, (self.at(j) * other.at(k - j) for j in order))
+
+        return _Series(product)
 
 
 def coefficients(term: diffrax.ODETerm, y: Any, args: Any, order: int) -> list[Any]:

@@ -4,6 +4,7 @@ It needs no gradient and no further compile. It gives the optimiser and NUTS the
 its intervals.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,8 @@ class Cloud(NamedTuple):
         return covariance + np.diag(1e-9 * np.diag(covariance) + 1e-20)
 
 
-def _evaluate(engine: Engine, z: np.ndarray) -> Cloud:
+def evaluate(engine: Engine, z: np.ndarray) -> Cloud:
+    """The cloud of these points."""
     described = engine.describe(z)
     possible = np.isfinite(described.log_prior + described.log_likelihood)
     log_likelihood = described.log_likelihood * (LEAST_SQUARES_PRECISION if engine.study.least_squares else 1)
@@ -43,7 +45,7 @@ def _evaluate(engine: Engine, z: np.ndarray) -> Cloud:
 def from_prior(engine: Engine, rng: np.random.Generator, count: int) -> Cloud:
     """Draws from the priors, among those that make an epidemic."""
     for surplus in (1, 16):
-        cloud = _evaluate(engine, engine.priors.draw(rng, surplus * count))
+        cloud = evaluate(engine, engine.priors.draw(rng, surplus * count))
         if (possible := np.flatnonzero(np.isfinite(cloud.log_likelihood))).size >= count / 2:
             break
     if not possible.size:
@@ -69,7 +71,7 @@ def move(engine: Engine, cloud: Cloud, rng: np.random.Generator, heat: float = 1
     fresh = mean + noise / np.sqrt(rng.chisquare(8, (count, 1)) / 8)
     stride = 1.7 / np.sqrt(size) * np.exp(-rng.exponential(1.0, (count, 1)))
     near = cloud.z + stride * (rng.permutation(cloud.z) - rng.permutation(cloud.z) + 0.05 * noise)
-    proposed = _evaluate(engine, np.where(leaps[:, None], fresh, near))
+    proposed = evaluate(engine, np.where(leaps[:, None], fresh, near))
 
     gain = proposed.log_prior - cloud.log_prior + heat * (proposed.log_likelihood - cloud.log_likelihood)
     gain += np.where(leaps, log_student(cloud.z) - log_student(proposed.z), 0)
@@ -95,6 +97,32 @@ def anneal(engine: Engine, rng: np.random.Generator, progress: Progress = silent
     raise ComputationError(
         "The search found no stable fit: the data lie very far from anything that the priors allow. Check the "
         'population and the priors, and prefer "negative_binomial" to "poisson".'
+    )
+
+
+def around(engine: Engine, cloud: Cloud, z: np.ndarray, covariance: np.ndarray, rng: np.random.Generator) -> Cloud:
+    """The cloud if it holds the optimum `z`. If it settled about a rival, a new one spread out from `z`."""
+    offset = z - cloud.z.mean(0)
+    if offset @ np.linalg.solve(cloud.covariance, offset) < special.chdtri(len(z), 1e-4):
+        return cloud
+    drawn = evaluate(engine, np.vstack([z, rng.multivariate_normal(z, covariance / 4, POINTS, method="cholesky")]))
+    cloud = drawn.take(np.resize(np.flatnonzero(np.isfinite(drawn.log_likelihood)), POINTS))
+    for _ in range(10 + 3 * len(z)):
+        cloud = move(engine, cloud, rng)
+    return cloud
+
+
+def start_cloud(
+    engine: Engine, draws: Mapping[str, np.ndarray], rng: np.random.Generator, progress: Progress = silent
+) -> Cloud:
+    """A cloud taken from the `draws` of an earlier estimate if there are any, and otherwise by `anneal`."""
+    if not draws:
+        return anneal(engine, rng, progress)
+    if missing := [name for name in engine.study.priors if name not in draws]:
+        raise InputError(f"near has no draws of {', '.join(missing)}. Give a fit of this same study.")
+    cloud = evaluate(engine, rng.permutation(engine.problem.unconstrain(draws))[:POINTS])
+    return (
+        cloud if np.isfinite(cloud.log_likelihood).all() and len(cloud.z) == POINTS else anneal(engine, rng, progress)
     )
 
 

@@ -77,7 +77,7 @@ def prior_conflict(study: Study, name: str, preferred: float) -> Notice:
 
 def beyond_prior(engine: Engine, estimates: Mapping[str, float]) -> list[str]:
     """The unknowns whose estimates lie where their priors hardly reach."""
-    return [name for name in engine.study.priors if not 0.001 < engine.priors.level(name, estimates[name]) < 0.999]
+    return [name for name in engine.study.priors if engine.priors.excludes(name, estimates[name])]
 
 
 def at_bound(study: Study, draws: Draws, margin: float) -> dict[str, Notice]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from seirjax.errors import Notice
 from seirjax.inference import cautions
-from seirjax.inference.anneal import POINTS, Cloud, anneal, from_prior, move
+from seirjax.inference.anneal import POINTS, Cloud, anneal, around, from_prior, move
 from seirjax.inference.engine import Description, Engine, prepare
 from seirjax.inference.estimate import Estimate
 from seirjax.inference.prediction import generator
@@ -15,6 +15,7 @@ from seirjax.inference.residuals import check_fit
 from seirjax.inference.rivals import find_rivals
 from seirjax.inference.search import Search, search
 from seirjax.inference.summary import INTERVAL, narrowed, tabulate
+from seirjax.inference.timing import check_timing
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
 from seirjax.study.study import Study
@@ -31,11 +32,13 @@ class Fit(Estimate):
         history: the loss at each iteration.
         profiles: for each unknown, a table of `value` and `loss`, the rise above the least.
         converged: whether a further Newton step would gain next to nothing.
+        disputed: the rows of the table that a rival optimum puts elsewhere.
     """
 
     history: np.ndarray
     profiles: dict[str, pd.DataFrame]
     converged: bool = True
+    disputed: tuple[str, ...] = ()
 
 
 @in_float64
@@ -63,27 +66,30 @@ def fit_prepared(engine: Engine, priors: bool, seed: int, progress: Progress) ->
         return (found, z), engine.describe(z)
 
     engine, (found, z) = engine.audited(compute)
-    best, around = engine.describe(z[0]), engine.describe(z[1:]) if len(z) > 1 else None
+    best, spread = engine.describe(z[0]), engine.describe(z[1:]) if len(z) > 1 else None
     estimates = {name: float(value[0]) for name, value in engine.named(best).items()}
-    draws = engine.named(around) if around else {}
+    draws = engine.named(spread) if spread else {}
     rivals = find_rivals(engine, found, weights)
     verdict = check_fit(engine, best)
 
     bounded = cautions.at_bound(study, best.values, 1e-3)
     doubtful = rivals.disputed if with_priors else rivals.disputed | rivals.flat | bounded.keys()
     identified = {name: not doubtful & _sources(study, name) for name in estimates}
+    vague = [name for name in study.priors if name in rivals.flat]
     if with_priors:
-        prior = engine.named(engine.describe(from_prior(engine, generator(seed), DRAWS).z))
-        identified = {name: known and identified[name] for name, known in narrowed(prior, draws).items()}
+        informed = narrowed(engine.named(engine.describe(from_prior(engine, generator(seed), DRAWS).z)), draws)
+        identified = {name: known and identified[name] for name, known in informed.items()}
+        vague = [name for name, known in informed.items() if not known]
     conflicts = {name: estimates[name] for name in cautions.beyond_prior(engine, estimates) if with_priors}
     conflicts |= rivals.conflicts
 
     warnings = [*verdict.warnings, *study.warnings]
     if verdict.trusted:
-        unknown = [name for name, known in identified.items() if not known and name not in conflicts]
+        unknown = [name for name in vague if name not in conflicts]
+        warnings += check_timing(engine, found, weights)
         warnings += [*rivals.warnings, *cautions.not_identified(study, unknown, with_priors), *bounded.values()]
         warnings += [cautions.prior_conflict(study, *pair) for pair in conflicts.items() if pair[0] not in bounded]
-        basis = around if around and with_priors else best
+        basis = spread if spread and with_priors else best
         warnings += cautions.depletion(study, basis.infected_share, draws or best.values)
     else:
         identified, draws = dict.fromkeys(identified, False), {}
@@ -98,7 +104,9 @@ def fit_prepared(engine: Engine, priors: bool, seed: int, progress: Progress) ->
     if not with_priors:  # then nothing bounds what the data do not
         table.loc[~table["identified"], INTERVAL] = np.nan
         draws = draws if identified["final_size"] else {}
-    return Fit(study, seed, table, draws, warnings, verdict.trusted, found.history, _profiles(engine, found), converged)
+    disputed = tuple(name for name in estimates if rivals.disputed & _sources(study, name))
+    profiles = _profiles(engine, found)
+    return Fit(study, seed, table, draws, warnings, verdict.trusted, found.history, profiles, converged, disputed)
 
 
 def _spread(engine: Engine, found: Search, cloud: Cloud | None, rng: np.random.Generator) -> np.ndarray:
@@ -108,7 +116,7 @@ def _spread(engine: Engine, found: Search, cloud: Cloud | None, rng: np.random.G
     if cloud is None:
         z = rng.multivariate_normal(found.z, found.covariance, DRAWS, method="cholesky")
         return z[np.isfinite(engine.describe(z).log_likelihood)]
-    kept = []
+    kept, cloud = [], around(engine, cloud, found.z, found.covariance, rng)
     for _ in range(DRAWS // POINTS):
         for _ in range(3 + len(found.z) // 2):
             cloud = move(engine, cloud, rng)

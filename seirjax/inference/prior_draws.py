@@ -39,10 +39,10 @@ class PriorTable(NamedTuple):
         k = self.names.index(name)
         return float(np.interp(level, self.below[k], self.values[k]))
 
-    def level(self, name: str, values: np.ndarray | float) -> np.ndarray:
-        """The share of a prior that lies below these natural values."""
+    def excludes(self, name: str, values: np.ndarray | float) -> np.ndarray:
+        """Whether these natural values lie in the last thousandth of either tail of their prior."""
         k = self.names.index(name)
-        return np.interp(values, self.values[k], self.below[k])
+        return np.abs(np.interp(values, self.values[k], self.below[k]) - 0.5) > 0.499
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """A Latin hypercube of `z`, which covers each prior evenly."""

@@ -21,19 +21,23 @@ def fit_each(
     studies: Mapping[str, Study], *, priors: bool = True, seed: int = 0, progress: Progress = silent
 ) -> dict[str, Fit | Exception]:
     """`fit` for each study. One that fails gives its error in place of a result, and stops no other."""
-    return _each(studies, lambda engine: fit_prepared(engine, priors, seed, silent), "Fitting regions", progress)
+    return _each(studies, lambda _, engine: fit_prepared(engine, priors, seed, silent), "Fitting regions", progress)
 
 
 def sample_each(
-    studies: Mapping[str, Study], *, seed: int = 0, progress: Progress = silent
+    studies: Mapping[str, Study], *, near: Mapping[str, Fit] | None = None, seed: int = 0, progress: Progress = silent
 ) -> dict[str, Posterior | Exception]:
     """`sample` for each study. One that fails gives its error in place of a result, and stops no other."""
-    return _each(studies, lambda engine: sample_prepared(engine, seed, silent), "Sampling regions", progress)
+
+    def compute(label: str, engine: Engine) -> Posterior:
+        return sample_prepared(engine, (near or {}).get(label), seed, silent)
+
+    return _each(studies, compute, "Sampling regions", progress)
 
 
 @in_float64
 def _each(
-    studies: Mapping[str, Study], compute: Callable[[Engine], R], work: str, progress: Progress
+    studies: Mapping[str, Study], compute: Callable[[str, Engine], R], work: str, progress: Progress
 ) -> dict[str, R | Exception]:
     results: dict[str, R | Exception] = {}
     grids = {}
@@ -45,7 +49,7 @@ def _each(
     for done, label in enumerate(grids):
         progress(work, done, len(grids))
         try:
-            results[label] = compute(prepare(studies[label], functools.reduce(Grid.covering, grids.values())))
+            results[label] = compute(label, prepare(studies[label], functools.reduce(Grid.covering, grids.values())))
         except (InputError, ComputationError) as error:
             results[label] = error
     progress(work, len(grids), len(grids))

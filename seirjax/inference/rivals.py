@@ -46,6 +46,10 @@ def find_rivals(engine: Engine, found: Search, weights: np.ndarray) -> Rivals:
                 conflicts[name] = float(value)
             elif not warnings:
                 warnings.append(_ruled_out(name, value, share))
+    if not warnings and found.gaps.min() < -0.01:
+        better = engine.describe(found.others[np.argmin(found.gaps)])
+        for name in cautions.beyond_prior(engine, {name: better.values[name][0] for name in names})[:1]:
+            warnings.append(_ruled_out(name, better.values[name][0], better.infected_share[0]))
 
     z, gap = np.vstack(points), np.concatenate(gaps)
     apart = np.abs(z - found.z) > 3 * sd
@@ -75,6 +79,7 @@ def find_rivals(engine: Engine, found: Search, weights: np.ndarray) -> Rivals:
 def _ruled_out(name: str, value: float, share: float) -> Notice:
     return Notice(
         "multiple_optima",
-        f"The counts alone fit better with {name} near {value:.1g}, where the epidemic slows because {share:.0%} of "
-        "the population has been infected. Your prior rules that out. A serological survey would test it.",
+        f"The counts alone fit better with {name} near {value:.2g}, where the epidemic slows because {share:.0%} of "
+        "the population has been infected. Your prior rules that out, so it is not the fit given here. A serological "
+        "survey would test it.",
     )

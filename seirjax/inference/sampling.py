@@ -8,9 +8,10 @@ import xarray as xr
 
 from seirjax.errors import InputError, Notice
 from seirjax.inference import cautions
-from seirjax.inference.anneal import anneal, from_prior
+from seirjax.inference.anneal import from_prior, start_cloud
 from seirjax.inference.arviz_versions import convergence
 from seirjax.inference.engine import Description, Engine, prepare
+from seirjax.inference.fitting import Fit
 from seirjax.inference.nuts import Chains, run_chains
 from seirjax.inference.posterior import Posterior, from_groups, to_dataset
 from seirjax.inference.prediction import generator, with_noise
@@ -25,12 +26,16 @@ PRIOR_DRAWS = 4096
 
 
 @in_float64
-def sample(study: Study, *, seed: int = 0, progress: Progress = silent) -> Posterior:
-    """Sample a study's posterior with NumPyro's NUTS. The same seed gives the same draws."""
-    return sample_prepared(prepare(study), seed, progress)
+def sample(study: Study, *, near: Fit | None = None, seed: int = 0, progress: Progress = silent) -> Posterior:
+    """Sample a study's posterior with NumPyro's NUTS. The same seed gives the same draws.
+
+    Only `fit` searches for rival optima and for signs of a reporting delay. Given its result as `near`, the chains
+    start about that optimum, and the posterior keeps those warnings.
+    """
+    return sample_prepared(prepare(study), near, seed, progress)
 
 
-def sample_prepared(engine: Engine, seed: int, progress: Progress) -> Posterior:
+def sample_prepared(engine: Engine, near: Fit | None, seed: int, progress: Progress) -> Posterior:
     """`sample`, for a study whose grid is already chosen."""
     study = engine.study
     if study.least_squares:
@@ -41,7 +46,7 @@ def sample_prepared(engine: Engine, seed: int, progress: Progress) -> Posterior:
 
     def compute(engine: Engine) -> tuple[tuple[Chains, Description], Description]:
         rng, sampler = generator(seed), study.settings.sampler
-        cloud = anneal(engine, rng, progress)
+        cloud = start_cloud(engine, near.draws if near else {}, rng, progress)
         chains = run_chains(engine.problem, cloud, sampler, rng, progress)
         if chains.stats["diverging"].any() and sampler.target_accept < CAREFUL_ACCEPT:
             careful = sampler.model_copy(update={"target_accept": CAREFUL_ACCEPT})
@@ -66,6 +71,9 @@ def sample_prepared(engine: Engine, seed: int, progress: Progress) -> Posterior:
         warnings += cautions.not_identified(study, [name for name, known in identified.items() if not known], True)
         warnings += [*bounded.values(), *(cautions.prior_conflict(study, name, medians[name]) for name in conflicts)]
         warnings += cautions.depletion(study, described.infected_share, draws)
+        if near:
+            warnings += [notice for notice in near.warnings if notice.code in ("delay_suspected", "multiple_optima")]
+            identified |= dict.fromkeys(near.disputed, False)
     else:
         identified = dict.fromkeys(identified, False)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seirjax.errors import ComputationError
+from seirjax.inference import cautions
 from seirjax.inference.anneal import Cloud, from_prior
 from seirjax.inference.engine import Engine
 from seirjax.inference.observation import Reports
@@ -12,6 +13,10 @@ from seirjax.inference.optimise import STARTS, Descent, curvature, descend
 from seirjax.inference.profiles import Profile, profile_all
 from seirjax.inference.residuals import autocorrelation
 from seirjax.runtime.progress import Progress
+
+# Running out of susceptibles can mimic any slowdown that the model lacks, such as that of a reporting delay, and so
+# gains tens of units of log likelihood from real counts. To overrule a prior it must win by more than this.
+HANDICAP = 40.0
 
 
 class Search(NamedTuple):
@@ -22,7 +27,7 @@ class Search(NamedTuple):
     covariance: np.ndarray  # Laplace's, of z, with flat directions held to a few times the prior's width
     shortfall: float  # the log likelihood that a Newton step would still gain
     others: np.ndarray
-    gaps: np.ndarray  # how much worse each of `others` is, in log likelihood
+    gaps: np.ndarray  # how much worse each of `others` is, in log likelihood; see HANDICAP for less than zero
     profiles: dict[str, Profile]
 
 
@@ -35,26 +40,37 @@ def search(engine: Engine, cloud: Cloud, weights: np.ndarray, rng: np.random.Gen
     ends = descend(problem, starts, basis, weights)
     if not np.isfinite(ends.loss).any():
         raise ComputationError("The optimiser found no point with a finite loss. Check the priors and the population.")
+    ranks = handicapped(engine, ends, weights)
     for _ in range(3):
         progress("Fitting", 1, 3)
-        best = int(np.argmin(ends.loss))
+        best = int(np.argmin(ranks))
         scale = _scale(engine, ends.z[best])
         covariance, shortfall = _laplace(engine, ends.z[best], basis, weights, scale)
         profiles = profile_all(engine, ends.z[best], covariance, weights, scale)
         progress("Fitting", 2, 3)
         dips = np.vstack([ends.z[best], *(profile.dips for profile in profiles.values())])[:STARTS]
         more = descend(problem, dips, np.linalg.cholesky(covariance), weights)
-        gain = scale * (ends.loss[best] - more.loss.min())
         ends = Descent(*map(np.concatenate, zip(ends, more, strict=True)))
+        ranks = handicapped(engine, ends, weights)
+        gain = scale * (ranks[best] - ranks.min())
         if gain < 1e-4:
             break
     progress("Fitting", 3, 3)
     if gain >= 1e-4:
-        best, shortfall = int(np.argmin(ends.loss)), max(shortfall, gain)
+        best, shortfall = int(np.argmin(ranks)), max(shortfall, gain)
     gaps = scale * (ends.loss - ends.loss[best])
     # Of the starts that reached the optimum, the one from farthest shows the descent best.
-    history = ends.history[np.argmax(np.where(gaps < 1e-3, ends.history[:, 0], -np.inf))]
+    history = ends.history[np.argmax(np.where(np.abs(gaps) < 1e-3, ends.history[:, 0], -np.inf))]
     return Search(ends.z[best], history[np.isfinite(history)], covariance, shortfall, ends.z, gaps, profiles)
+
+
+def handicapped(engine: Engine, ends: Descent, weights: np.ndarray) -> np.ndarray:
+    """The losses, raised where a fit both rests on depletion and lies where its priors hardly reach."""
+    if not weights.any():
+        return ends.loss
+    described = engine.describe(ends.z)
+    beyond = np.any([engine.priors.excludes(name, described.values[name]) for name in engine.study.priors], axis=0)
+    return ends.loss + HANDICAP * (beyond & (described.infected_share > cautions.DEPLETED))
 
 
 def _laplace(

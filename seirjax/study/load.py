@@ -37,13 +37,21 @@ def load_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | No
     >>> list(study.priors), study.days
     (['q[lockdown]'], 20)
     """
-    path = _find(source)
+    settings, path = load_settings(source, overrides)
     try:
-        settings = validate(_override(_parse(path), overrides or {}))
         if settings.data.file is None:
             raise InputError('"data.file" is missing. Give the path of the case file, relative to the study file.')
         cases = read_cases(path.parent / settings.data.file, **_dated(settings.data.reading_options(), "data"))
         return resolve(settings, cases, _read_deaths(settings, path.parent), title=path.stem)
+    except InputError as error:
+        raise InputError(f"{os.fspath(source)}: {error}") from None
+
+
+def load_settings(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> tuple[Settings, Path]:
+    """The tables of a study, before its data are read, and the path of its file."""
+    path = _find(source)
+    try:
+        return validate(_override(_parse(path), overrides or {})), path
     except InputError as error:
         raise InputError(f"{os.fspath(source)}: {error}") from None
 
