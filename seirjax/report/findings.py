@@ -18,6 +18,11 @@ CAVEATS = {
     "high_r_hat": _UNSETTLED,
     "divergences": _UNSETTLED,
     "not_converged": _UNSETTLED,
+    "delay_suspected": (
+        "ignores a likely delay",
+        "Reports seem to lag, which this study leaves out, so the effect of the measures and all that follows from it "
+        "may be well off: see the warnings.",
+    ),
     "poor_fit": ("misses a pattern", "The model misses a pattern in the data, so these figures may be off."),
     "multiple_optima": ("has a rival fit", "A quite different fit also explains the counts: see the warnings."),
 }
@@ -126,16 +131,15 @@ def _direction(estimate: Estimate, before: Quantity, after: Quantity) -> str:
 
 
 def _verdict(estimate: Estimate, R: Quantity) -> str:
+    if R.mistimed:
+        return "That number is in doubt, so it cannot say whether the measures shrink the epidemic."
     depleted = any(notice.code == "susceptibles_depleted" for notice in estimate.warnings)
     aside = " These figures leave out the immunity that built up, which lowers them further." if depleted else ""
     if (chance := chance_below_one(estimate, R.name)) is None:
         if R.value < 1:
             return f"That is below 1, so in this fit the epidemic shrinks.{aside}"
         return f"That is not below 1, so in this fit the epidemic shrinks only once enough people are immune.{aside}"
-    if 0.05 < chance < 0.95:
-        verdict = "still open"
-    else:
-        verdict = "very likely" if chance > 0.5 else "very unlikely"
+    verdict = "very likely" if chance >= 0.95 else "very unlikely" if chance <= 0.05 else "still open"
     odds = words.probability(chance)
     rule = "Measures alone shrink an epidemic when that number is below 1."
     return f"{rule} Here that is {verdict}: the chance is {odds}.{aside}"
@@ -203,7 +207,7 @@ def _periods(result: Result) -> str:
     if table is None or "R0" not in table or table["R0"].count() < 2 or not effects_are_known(result.estimate):
         return ""
     first = table["R0"] * (1 - result.estimate.model.immune_fraction)
-    spreads = [f"each case would infect {words.spread(first)} others at first"]
+    spreads = [f"the best fit has each case infect {words.spread(first)} others at first"]
     if study.interventions and (name := f"R[{study.interventions[-1]}]") in table:
         spreads.append(f"{words.spread(table[name])} after {day_text(study, start_day(result.estimate, -1))}")
     return f"These figures rest on the assumed length of the illness. Over the lengths tried, {', and '.join(spreads)}."

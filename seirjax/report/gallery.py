@@ -37,7 +37,7 @@ CAPTIONS = {
     "that a prior is too narrow.",
     "loss": "The loss is what the fit minimises. The search starts from several places; this is the best.",
     "profiles": "The rise in the loss when one unknown is held at each value, without its prior, and the rest are "
-    "fitted again. Values under the dotted line fit about as well as the best. The dashed line is the estimate.",
+    "fitted again. Values under the dotted line fit about as well as the best. The dashed line is the best fit.",
     "sensitivity": "Case counts cannot tell the periods, so the model was fitted again under others. The ring marks "
     "the periods of this report. Its intervals do not include this spread. Each point is a best fit, which can differ "
     "a little from a median.",
@@ -132,7 +132,7 @@ def _posteriors(estimate: Estimate) -> Figure | None:
     else:
         heading = f"{(last := names[0])} is about {Quantity.of(estimate, last).text(study)}"
     doubt = Quantity.of(estimate, last).doubt
-    made, panels = _panels(names, heading + (doubt and f", but that is {doubt}"), left=0.25, gap=0.95)
+    made, panels = _panels(names, heading + (doubt and f" ({doubt})"), left=0.25, gap=0.95)
     for name, ax in panels.items():
         estimate_figures.distribution(estimate, name, ax)
     return made

@@ -39,7 +39,9 @@ def show_overview(results: Results, console: Console) -> None:
     say(console, _headline(results), "bold")
     table = _table(results, {})
     width = len(table.head)
-    rows = [[*row[:1], *[Cell(words.MISSING)] * (width - len(row)), *row[1:]] for row in table.rows]
+    # The reason for a failure is too long for a column. It is left to the caller, for standard error.
+    gap = [Cell(words.MISSING)] * (width - 2)
+    rows = [row if len(row) == width else [row[0], *gap, Cell(row[1].text)] for row in table.rows]
     show_table(console, table._replace(rows=rows))
 
 
@@ -53,7 +55,10 @@ def write_overview(results: Results, folder: str | os.PathLike[str], links: Mapp
         height, left = 1.75 + 0.24 * min(len(fitted), MOST_DRAWN), 0.3 + max(map(_inches, fitted))
         made, (ax,) = style.figure(height=max(height, 2.6), margins=(left, 0.25, 0.55, 1.0))
         regions(results, ax)
-        style.heading(made, _headline(results).partition(". ")[0].rstrip("."))
+        subject, states = _states(fitted)
+        style.heading(
+            made, f"{subject} is clearly below 1 in {_regions(states['below 1'])} out of {words.count(len(fitted))}"
+        )
         ax.set_title("", loc="left")
         caption = "Bars are 95% intervals. A hollow point is assumed, or not settled by the data."
         if len(fitted) > MOST_DRAWN:
@@ -169,14 +174,19 @@ def _regions(count: int) -> str:
     return f"{words.count(count)} region{'s' * (count != 1)}"
 
 
-def _headline(results: Results) -> str:
-    fitted = _fitted(results)
+def _states(fitted: Mapping[str, Estimate]) -> tuple[str, dict[str, int]]:
+    """Which R is the latest, and how many regions have its whole interval on each side of 1."""
     latest = [_latest(_quantities(estimate)) for estimate in fitted.values()]
-    known = [each for each in latest if each.identified]
+    known = [each for each in latest if each.identified and not each.mistimed]
     below = sum((each.upper if each.has_interval else each.value) < 1 for each in known)
     above = sum((each.lower if each.has_interval else each.value) > 1 for each in known)
     subject = "After the last intervention R" if any(each.name != "R0" for each in latest) else "R"
-    states = {"below 1": below, "above 1": above, "too uncertain to call": len(latest) - below - above}
+    return subject, {"below 1": below, "above 1": above, "too uncertain to call": len(latest) - below - above}
+
+
+def _headline(results: Results) -> str:
+    fitted = _fitted(results)
+    subject, states = _states(fitted)
     failed = sum(isinstance(result, Exception) for result in results.values())
     counted = words.listed([f"{state} in {_regions(count)}" for state, count in states.items() if count])
     sentences = [f"{subject} is {counted}."] * bool(fitted)
@@ -193,7 +203,7 @@ def _table(results: Results, links: Mapping[str, str]) -> Table:
     for label, result in results.items():
         name = Cell(label, link=f"{quote(links[label])}/report.html" if label in links else "")
         if label not in fitted:
-            rows.append([name, Cell(f"no result: {result}" if isinstance(result, Exception) else _NO_FIT)])
+            rows.append([name, Cell("no result", str(result)) if isinstance(result, Exception) else Cell(_NO_FIT)])
             continue
         quantities, chance = _quantities(fitted[label]), _chance(fitted[label])
         cells = [_cell(fitted[label], quantities.get(key)) for key in columns]

@@ -39,7 +39,7 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
         title=study.title,
         subtitle=_subtitle(study),
         trusted=trusted,
-        intervals=bool(estimate.draws),
+        intervals=bool(estimate.parameters["lower"].count()),
         findings=findings(result),
         cards=tables.cards(estimate) if trusted else [],
         warnings=sorted(result.warnings, key=lambda notice: (*CAVEATS, notice.code).index(notice.code)),
@@ -95,8 +95,8 @@ def _method(result: Result) -> str:
             f"Estimates are posterior medians, from {sampler.chains} × {sampler.draws:,} draws by the No-U-Turn "
             "sampler. R-hat should be at most 1.01, and the effective draws at least 400."
         )
-    spread = " The intervals are approximate; `seirjax sample` gives better ones." if result.estimate.draws else ""
-    return f"Estimates are the values that fit best.{spread}"
+    spread = " The intervals are approximate; `seirjax sample` gives better ones."
+    return "Estimates are the values that fit best." + spread * bool(result.parameters["lower"].count())
 
 
 def _premises(study: Study) -> list[str]:

@@ -93,6 +93,7 @@ class Quantity:
     identified: bool = True
     assumed: bool = False
     rivalled: bool = False  # another optimum may be why it is not identified, and not a flat likelihood
+    mistimed: bool = False  # a reporting delay that the study leaves out would move it beyond its interval
 
     @classmethod
     def of(cls, estimate: Estimate, name: str) -> Quantity:
@@ -106,8 +107,9 @@ class Quantity:
         value, lower, upper = (float(row[column]) for column in ("estimate", "lower", "upper"))
         if (value < lower or value > upper) and not np.isclose(lower, upper):  # the two come from rival optima
             return cls(name, value, identified=False)
-        rivalled = any(notice.code == "multiple_optima" for notice in estimate.warnings)
-        return cls(name, value, lower, upper, bool(row["identified"]), _is_assumed(study, name), rivalled)
+        codes, assumed = {notice.code for notice in estimate.warnings}, _is_assumed(study, name)
+        mistimed = "delay_suspected" in codes and stem(name) in ("R[", "q[", "final_size")
+        return cls(name, value, lower, upper, bool(row["identified"]), assumed, "multiple_optima" in codes, mistimed)
 
     @property
     def three(self) -> tuple[float, float, float]:
@@ -120,8 +122,10 @@ class Quantity:
     @property
     def doubt(self) -> str:
         """In a few words, why this is no finding. Empty if it is one."""
-        if self.assumed or self.identified:
-            return "assumed" if self.assumed else ""
+        if self.assumed:
+            return "assumed"
+        if self.identified:
+            return "may be biased" if self.mistimed else ""
         if not self.has_interval:
             return "not determined"
         return "not settled" if self.rivalled else "largely the prior"
@@ -170,8 +174,8 @@ def supports_scenarios(estimate: Estimate) -> bool:
 
 
 def chance_below_one(estimate: Estimate, name: str) -> float | None:
-    """The share of the draws of an R that are under 1. None if it has no interval."""
-    if name not in estimate.draws or not Quantity.of(estimate, name).has_interval:
+    """The share of the draws of an R that are under 1. None if it has no interval, or one that is likely wrong."""
+    if name not in estimate.draws or not (R := Quantity.of(estimate, name)).has_interval or R.mistimed:
         return None
     return float(np.mean(estimate.draws[name] < 1))
 

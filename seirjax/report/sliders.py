@@ -59,6 +59,7 @@ def slider_data(estimate: Estimate) -> dict[str, Any]:
             for name in study.settings.reporting
         ],
         "lead": _longest_delay(values),
+        "chances": bool(estimate.draws) and not Quantity.of(estimate, "final_size").mistimed,
         "traceBack": trace_back,
         "prevalence": "prevalence" in study.series,
         "unit": count_unit(study),

@@ -59,8 +59,9 @@ def show_table(console: Console, table: Table) -> None:
     drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for cell in table.head:
         drawn.add_column(as_text(cell.text), overflow="fold")
+    between = "\n" if console.is_terminal and console.width < 130 else " "
     for row in table.rows:
-        drawn.add_row(*(as_text(cell.text + (cell.detail and f" ({cell.detail})")) for cell in row))
+        drawn.add_row(*(as_text(cell.text + (cell.detail and f"{between}({cell.detail})")) for cell in row))
     console.line()
     if console.is_terminal:
         console.print(drawn)

@@ -42,9 +42,9 @@ def full_report(full, tmp_path_factory):
     return write_report(full, tmp_path_factory.mktemp("full"))
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
-    """The system's Chromium, or else Playwright's own."""
+    """The system's Chromium, or else Playwright's own. Its event loop must not outlive the module, and meet Dask's."""
     missing = pytest.fail if os.environ.get("SEIRJAX_REQUIRE_BROWSER") == "1" else pytest.skip
     try:
         from playwright.sync_api import Error, sync_playwright

@@ -100,6 +100,14 @@ def test_doubt_from_a_rival_optimum_is_not_blamed_on_a_flat_likelihood():
     assert caveats == ["A quite different fit also explains the counts: see the warnings."]
 
 
+def test_suspected_delay_withholds_the_verdict_and_its_chance():
+    outcome = result(study(**RATE), {"q[lockdown]": (1.8, 2)}, warnings=[("delay_suspected", "The counts turn late.")])
+    assert findings(outcome).lead.endswith("cannot say whether the measures shrink the epidemic.")
+    assert "Reports seem to lag" in findings(outcome).caveats[0]
+    assert "chance" not in (said(outcome) + str(tables.cards(outcome.estimate))).lower()
+    assert row(outcome, "R[lockdown]")[1].detail == row(outcome, "final_size")[1].detail == "may be biased"
+
+
 @pytest.mark.parametrize("code", ["high_r_hat", "divergences", "not_converged"])
 def test_unsettled_computation_makes_every_number_provisional(code):
     assert "provisional" in findings(result(study(), warnings=[(code, "…")])).caveats[0]

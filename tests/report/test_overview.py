@@ -18,6 +18,7 @@ def results():
         "=1+1": result(known, {"q[lockdown]": (1, 1.5625)}),
         "Open": result(known, {"q[lockdown]": (2, 3.125)}),
         "Prior": result(known, {"q[lockdown]": (4, 5)}, doubtful=["R[lockdown]"]),
+        "Late": result(known, {"q[lockdown]": (1.8, 2)}, warnings=[("delay_suspected", "The counts turn late.")]),
         "Waves": untrusted(known),
         "Empty": sj.InputError("It has no cases."),
     }
@@ -28,28 +29,29 @@ def folder(results, tmp_path_factory):
     return write_overview(results, tmp_path_factory.mktemp("overview"), {HOSTILE: "regions/a b"}).parent
 
 
-def test_terminal_counts_only_clear_verdicts_and_gives_each_failure_its_reason(results):
+def test_terminal_counts_only_clear_verdicts_and_has_a_row_for_every_region(results):
     show_overview(results, console := Console(file=io.StringIO()))
     headline, *lines = console.file.getvalue().splitlines()
     assert headline == (
         "After the last intervention R is below 1 in one region, above 1 in one region and too uncertain to call in "
-        "two regions. The model does not fit one region. There is no result for one region."
+        "three regions. The model does not fit one region. There is no result for one region."
     )
     rows = {label: next(line for line in lines if line.startswith(label)) for label in results}
     assert "0.50 (0.40 to 0.62)" in rows[HOSTILE]
     assert rows[HOSTILE].endswith("has a rival fit")
     assert "over 99% (largely the prior)" in rows["Prior"]
-    assert rows["Empty"].endswith("It has no cases.")
+    assert rows["Empty"].endswith("no result")
     assert not any(map(str.isdigit, rows["Waves"]))
 
 
 def test_csv_has_the_numbers_and_no_cell_that_a_spreadsheet_would_run(folder):
     with (folder / "overview.csv").open(encoding="utf-8", newline="") as file:
         rows = {row["region"]: row for row in csv.DictReader(file)}
-    assert list(rows) == [HOSTILE, "'=1+1", "Open", "Prior", "Waves", "Empty"]
+    assert list(rows) == [HOSTILE, "'=1+1", "Open", "Prior", "Late", "Waves", "Empty"]
     assert float(rows[HOSTILE]["R_after"]) == pytest.approx(0.5, rel=1e-3)
     assert float(rows["Open"]["chance_R_after_below_1"]) == 0.5
     assert [rows[label]["status"] for label in ("Open", "Waves", "Empty")] == ["ok", "poor_fit", "failed"]
+    assert rows["Empty"]["error"] == "It has no cases."
     assert rows["Waves"]["R_after"] == rows["Waves"]["R_first"] == ""
 
 
@@ -57,6 +59,7 @@ def test_figure_puts_the_highest_R_on_top_and_leaves_out_what_did_not_fit(result
     ax = plot.regions(results, style.figure()[1][0])
     assert [label.get_text().replace(r"\$", "$") for label in ax.get_yticklabels()] == [
         "=1+1",
+        "Late",
         "Open",
         "Prior",
         HOSTILE,
@@ -69,6 +72,7 @@ def test_page_links_each_region_by_its_name_as_text(visit, folder):
     assert page.inner_text("tbody a") == HOSTILE
     assert page.get_attribute("tbody a", "href") == "regions/a%20b/report.html"
     assert f"{HOSTILE}. Another fit." in page.inner_text("main")
+    assert "It has no cases." in page.inner_text("table")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 

@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.text import Text
 from rich.console import Console
 
@@ -65,7 +66,7 @@ def test_untrusted_fit_shows_why_and_quotes_no_estimate(full, tmp_path):
     broken = support.fitted(full.study, values, trusted=False, warnings=[("poor_fit", "It runs in waves.")])
     result = dataclasses.replace(full, fit=broken, what_if=dataclasses.replace(full.what_if, warnings=()))
     page = write_report(result, tmp_path)
-    findings = visible(page).partition("Provenance")[2].partition("Assumptions")[0]
+    findings = visible(page).partition("Provenance")[2].partition("Assumptions")[0].replace(HOSTILE, "")
     assert "It runs in waves." in findings
     assert not re.search(r"\d", findings)
     assert not re.search(r"\d", printed(result).replace(HOSTILE, ""))
@@ -113,7 +114,10 @@ def test_weekly_reports_with_day_numbers_are_drawn_as_daily_rates():
     cases = pd.DataFrame({"day": [100, 107, 114, 121, 128], "cumulative": [20, 90, 370, 1070, 1420]})
     start = {"model.reported_fraction": 1, "model.initial_cases": 20, "model.growth_rate": {"between": [0.1, 0.3]}}
     fit = support.fitted(sj.study_from_cases(cases, population=1e6, overrides=start))
-    ax = plot.daily(fit, style.figure()[1][0])
+    flat = ("draw", "date"), np.full((3, 4), 140.0)
+    counts = {"expected": flat, "observed": flat, "count": ("date", np.diff(cases["cumulative"]))}
+    ax = plot.daily(fit, style.figure()[1][0], reports=xr.Dataset(counts, {"date": cases["day"][1:].to_numpy()}))
+    assert list(ax.lines[1].get_ydata()) == [20] * 4
     assert ax.lines[0].get_xydata().tolist() == [[107, 10], [114, 40], [121, 100], [128, 50]]
     assert ax.get_xlabel() == "day"
 

@@ -70,7 +70,7 @@
     const last = (draw) => chosen.at(-1).scale(draw.q.at(-1));
     const after = draws.map((draw) => (draw.contact_rate * draw.infectious_period * (1 - draw.immune_fraction)) / last(draw));
     const below = Format.probability(after.filter((R) => R < 1).length / after.length);
-    show("after", after, (R) => R.toFixed(2), data.count > 1 ? `${below} chance that it is below 1` : "");
+    show("after", after, (R) => R.toFixed(2), data.chances ? `${below} chance that it is below 1` : "");
     show("peak", outcomes.map((outcome) => outcome.peak), people);
     show("peak-day", outcomes.map((outcome) => outcome.peakDay), calendar.name);
     show("size", outcomes.map((outcome) => outcome.finalSize), people);
