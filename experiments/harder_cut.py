@@ -43,6 +43,5 @@ course.set(title="(a) Three epidemics", xlabel="days since the first exposure", 
 course.set_ylabel("share of the population removed")
 course.yaxis.set_major_formatter("{x:.0%}")
 ends.set(title="(b) Where they end", xlabel="q, from day 60 to day 160")
-for ax in (course, ends):
-    ax.legend(loc="lower right")
+figure.legend(loc="outside lower center", ncols=6, frameon=False)
 figure.savefig(args.out / "harder_cut.png")

@@ -220,6 +220,8 @@ def _impossible(question: Question, limit: dict[str, float], best: Plan, answer:
         "T": (f"No date{answer.tried} keeps", "choose another q, or try a schedule"),
         "schedule": ("No schedule was found that keeps", "let the schedule last longer or start earlier"),
     }[question.vary]
+    if question.vary == "schedule" and best.limit.get("final_size") != limit.get("final_size"):
+        remedy = "plan a cut that lasts, by varying q: after any schedule, the epidemic runs on to herd immunity"
     chance = f" with probability {100 * best.check.asked:g}%" if best.check else ""
     after = ", counting the wave after it ends" if question.vary == "schedule" else ""
     closest = "that was found" if question.vary == "schedule" else "that can be reached"  # that search is local

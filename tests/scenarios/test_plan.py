@@ -54,7 +54,7 @@ def test_a_schedule_cannot_hide_a_wave_beyond_its_horizon():
 
 
 def test_no_schedule_ends_below_the_herd_immunity_threshold():
-    with pytest.raises(sj.ImpossibleLimit) as caught:
+    with pytest.raises(sj.ImpossibleLimit, match="a cut that lasts") as caught:
         sj.plan(BELGIUM, vary="schedule", limit={SIZE: 1e6}, days=364, every=28)
     assert 11e6 * 2 / 3 < caught.value.reachable[SIZE] < 1.01 * 11e6 * 2 / 3
 
@@ -147,7 +147,7 @@ def test_the_unseen_draws_do_not_move_the_plan_and_can_fail_it():
     plan = sj.plan(models, vary="T", limit={SIZE: 1e6})
     models.q[np.isin(models.q, plan.models.q)] *= 0.9
     again = sj.plan(models, vary="T", limit={SIZE: 1e6})
-    assert again.model.T == pytest.approx(plan.model.T, abs=1e-4)
+    assert abs(again.model.T - plan.model.T) < 1e-4
     assert again.check.held < 0.7
     assert codes(again) == ["check_fell_short"]
 
