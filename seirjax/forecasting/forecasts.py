@@ -52,7 +52,7 @@ def forecast(
         population: For a bare series, if its table has none.
         location: The place's name in the output.
         method: For a bare series: "laplace" (the default), or "nuts", which is exact and slow.
-        model: For a bare series: `latent_period` (4), `infectious_period` (1), `reported_fraction` (0.3),
+        model: For a bare series: `latent_period` (4), `infectious_period` (1), `reported_fraction` (0.5),
             `latent_stages` and `infectious_stages`.
     """
     weeks = require_weeks(weeks)
@@ -65,7 +65,8 @@ def forecast(
         progress("Forecasting", 0, 1)
         job = job_for(location or name, cases, population)
         return _with_reading_warnings(forecaster(job.total, job.origins[0], job.location, job.population), cases)
-    if given := [name for name, value in {"population": population, "method": method, **model}.items() if value]:
+    options = {"population": population, "method": method, **model}
+    if given := [name for name, value in options.items() if value is not None]:
         raise InputError(f"{given[0]} is for a bare series. A study has its own settings: change it there.")
     estimate = source if isinstance(source, inference.Estimate) else getattr(source, "posterior", None)
     if estimate is None:

@@ -25,7 +25,7 @@ SCORED_WEEKS = 4
 MODEL = {
     "latent_period": 4.0,
     "infectious_period": 1.0,
-    "reported_fraction": 0.3,
+    "reported_fraction": 0.5,
     "latent_stages": 1,
     "infectious_stages": 1,
 }
@@ -90,7 +90,7 @@ class Forecaster:
             warnings.append(Notice("far_horizon", message))
         return cls(weeks, method, seed, model, steps, tuple(warnings))
 
-    def problem(self, window: Window, population: float | None) -> walk.Problem:
+    def problem(self, window: Window, population: float | None, settings: walk.Settings) -> walk.Problem:
         """What is to be fitted. If the cases are too many for the reported fraction, more must have been reported."""
         cases = window.count.sum()
         if population is not None:
@@ -104,15 +104,15 @@ class Forecaster:
         least = max(2 * cases, 20 * generation * window.first_rate)
         people = max(self.model.reported_fraction * (population or _NO_LIMIT), least)
         model = self.model.replace(population=float(people), reported_fraction=1.0)
-        reporting = walk.reporting_factor(walk.SETTINGS, DAYS + 7 * max(self.weeks, SCORED_WEEKS))
-        return walk.Problem(window, model, window.first_rate, walk.SETTINGS, reporting)
+        reporting = walk.reporting_factor(settings, DAYS + 7 * max(self.weeks, SCORED_WEEKS))
+        return walk.Problem(window, model, population is not None, window.first_rate, settings, reporting)
 
     @in_float64
     def __call__(self, total: pd.Series, origin: Any, location: str, population: float | None) -> Forecast:
         """The forecast from `origin`. Nothing in the running total `total` after that day is looked at."""
         total = total.loc[:origin]
         window, warnings = cut_window(total, origin)
-        R, counts, doubts = self._draw(self.problem(window, population))
+        R, counts, doubts = self._draw(self.problem(window, population, walk.SETTINGS))
         R_by_day = R_table(R[:, :DAYS][:, window.running > 0], origin)
         if (now := R_by_day["estimate"].iloc[-1]) > _FAST:
             message = (
@@ -132,16 +132,15 @@ class Forecaster:
         steps = self.steps
         while steps <= _MOST_STEPS:
             rng = generator(self.seed)
-            future = ahead.Future.draw(rng, DRAWS, max(self.weeks, SCORED_WEEKS))
             mode = jax.device_get(laplace.find_mode(problem, steps))
             if not np.isfinite(mode.root).all():
                 steps *= 2
                 continue
             points, doubts = self._posterior(problem, mode, steps, rng)
             unknowns, log_dispersion = mode.spread(points)
-            course, daily = jax.device_get(ahead.carry_on(problem, unknowns, future, steps))
+            course, means = ahead.carry_on(problem, unknowns, log_dispersion, steps, rng)
             if ahead.audit(problem, unknowns, course) <= TOLERANCE:
-                return course.R, ahead.weekly_reports(problem, daily, log_dispersion, rng), doubts
+                return course.R, rng.poisson(means.clip(0, 1e18)), doubts
             steps *= 2
         raise ComputationError(
             "The model could not be solved accurately for these counts. Check the population and the periods, and "

@@ -23,22 +23,21 @@ from seirjax.forecasting.window import DAYS, WEEKS, Window
 
 
 class Settings(NamedTuple):
-    """The forecaster's constants. docs/forecasts.md says on which data they were chosen."""
+    """The constants of the fit. They are round values, which `tuning.trials` puts to the test."""
 
     # ln R within the window
     first_sd: float = 0.5
-    step_sd: float = 0.13
+    step_sd: float = 0.1
     memory: float = 0.8
-    momentum: float = 0.0
     # ln of the share of a day's cases that is reported, about its mean
     weekday_sd: float = 0.4
-    weekday_memory: float = 0.99  # from one week to the next
-    drift_sd: float = 0.08
+    weekday_memory: float = 0.98  # from one week to the next
+    drift_sd: float = 0.1
     drift_memory: float = 0.8  # from one day to the next
     # one report
     dispersion: float = 50.0  # the prior's median
     dispersion_sd: float = 1.5  # of its logarithm
-    rough_share: float = 0.12
+    rough_share: float = 0.1
     wild_share: float = 0.02
 
 
@@ -57,6 +56,7 @@ class Problem(NamedTuple):
 
     window: Window
     model: Model  # the population and the periods
+    has_population: Any  # if not, the model's is too large to matter
     first_rate: Any  # the prior's median for the cases a day at the start
     settings: Settings
     reporting: Any  # `reporting_factor` over the window and the weeks ahead
@@ -67,7 +67,7 @@ class Course(NamedTuple):
 
     cases: Array  # (day,) before the effects of reporting
     R: Array  # (day,) at the end of each
-    q: Array  # (week,)
+    R0: Array  # (week,) what R would be with everyone susceptible: the model's R0 over that week's q
 
 
 class Week(NamedTuple):
@@ -104,7 +104,7 @@ def run(
 
         state, (cases, R) = jax.lax.scan(one_day, week.state, inputs[1])
         log_R = jnp.log(jnp.maximum(R[-1], 1e-100))
-        return Week(state, log_R, log_R - week.log_R), Course(cases, R, model.R0 / R0)
+        return Week(state, log_R, log_R - week.log_R), Course(cases, R, R0)
 
     week, course = jax.lax.scan(one_week, week, (inputs, running.reshape(-1, 7)))
     return week, jax.tree.map(jnp.ravel, course)
@@ -118,8 +118,7 @@ def past(problem: Problem, unknowns: Array, steps: Any) -> tuple[Week, Course]:
 
     def rule(week: Week, inputs: tuple[Array, Array]) -> Array:
         begun, shock = inputs
-        expected = settings.memory * week.log_R + settings.momentum * week.rise
-        return jnp.where(begun, expected + settings.step_sd * shock, jnp.log(model.R0))
+        return jnp.where(begun, settings.memory * week.log_R + settings.step_sd * shock, jnp.log(model.R0))
 
     return run(
         model,

@@ -16,6 +16,7 @@ LONGEST_GAP = 14
 """Days. A longer run of zeros is believed, and a longer silence is refused."""
 
 _MISSING_CASES = 5.0  # zeros are a gap in reporting when the days around them would have put this many cases there
+_BACKLOG = 5.0  # a report this many times higher than every other near it holds old cases
 
 
 class Window(NamedTuple):
@@ -69,7 +70,8 @@ def cut_window(total: pd.Series, origin: Any) -> tuple[Window, list[Notice]]:
     since, until, count = day[:-1], day[1:], np.diff(level)
     inside = since >= -DAYS
     # A fall corrects some unknown earlier day, and hides the cases of its own.
-    usable = inside & (count >= 0)
+    backlogs = _backlogs(since, until, count)
+    usable = inside & (count >= 0) & ~backlogs
     if usable.sum() < 2 or (until - since)[usable].sum() < 7:
         raise InputError(
             f"The {WEEKS} weeks up to {day_text(origin)} hold {usable.sum()} usable count(s) after the first report, "
@@ -84,7 +86,7 @@ def cut_window(total: pd.Series, origin: Any) -> tuple[Window, list[Notice]]:
     first = since[usable][0]
     waiting = np.where(ends >= first, ends - day[np.searchsorted(day, ends, side="right") - 1], -1)
     window = Window(counts, covers, (days > first).astype(float), waiting)
-    return window, _notices(window, origin, falls=until[inside & (count < 0)])
+    return window, _notices(window, origin, falls=until[inside & (count < 0)], backlogs=until[inside & backlogs])
 
 
 def _gaps(day: np.ndarray, level: np.ndarray) -> np.ndarray:
@@ -104,11 +106,27 @@ def _gaps(day: np.ndarray, level: np.ndarray) -> np.ndarray:
     return gaps
 
 
-def _notices(window: Window, origin: Any, falls: np.ndarray) -> list[Notice]:
+def _backlogs(since: np.ndarray, until: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Which reports tower over those of the two weeks on either side. Weekly reports are too few to tell."""
+    rate, backlogs = count / (until - since), np.zeros(len(count), bool)
+    for k in np.flatnonzero((since >= -DAYS) & (count >= 100)):
+        others = rate[(np.abs(until - until[k]) <= LONGEST_GAP) & (until != until[k]) & (count > 0)]
+        backlogs[k] = len(others) >= 7 and rate[k] > _BACKLOG * others.max()
+    return backlogs
+
+
+def _notices(window: Window, origin: Any, falls: np.ndarray, backlogs: np.ndarray) -> list[Notice]:
     notices = []
     if len(falls):
         dates = ", ".join(day_text(date) for date in date_of(falls, origin))
         notices.append(Notice("revised_counts", f"The running total falls on {dates}. The forecast skips each fall."))
+    if len(backlogs):
+        dates = ", ".join(day_text(date) for date in date_of(backlogs, origin))
+        message = (
+            f"The report of {dates} is over {_BACKLOG:g} times any near it. The forecast skips it as a backlog of old "
+            "cases. If they are new, the forecast is too low: run it again after the next report."
+        )
+        notices.append(Notice("backlog", message))
     if (days := int(window.running.sum())) < 21:
         message = f"With only {days} days of counts, the trend is hard to tell from the pattern of the weekdays."
         notices.append(Notice("short_series", message))
@@ -120,8 +138,8 @@ def _notices(window: Window, origin: Any, falls: np.ndarray) -> list[Notice]:
         notices.append(Notice("late_reports", message))
     if (recent := window.count[-LONGEST_GAP - 1 :].sum()) < 10:
         message = (
-            f"The last {LONGEST_GAP + 1} days have {recent:,.0f} case(s). The forecast leaves out new introductions, which "
-            "matter most at such counts. If reporting has stopped, end the series at its last real report with --end."
+            f"The last {LONGEST_GAP + 1} days have {recent:,.0f} case(s). The forecast leaves out new introductions, "
+            "which matter most at such counts. If reporting has stopped, end the series there with --end."
         )
         notices.append(Notice("few_cases", message))
     return notices

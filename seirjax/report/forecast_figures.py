@@ -24,7 +24,8 @@ def headline(made: Forecast) -> str:
     estimate, lower, upper = made.weeks.iloc[-1]
     what = " cases" if made.target == INCIDENCE else " ill"
     when = f"{'in the week to' if made.target == INCIDENCE else 'on'} {words.day(made.weeks.index[-1])}"
-    return f"{style.short(made.location, 32)}: about {words.with_interval(estimate, lower, upper, what, whole=True)} {when}"
+    count = words.with_interval(estimate, lower, upper, what, whole=True)
+    return f"{style.short(made.location, 32)}: about {count} {when}"
 
 
 def plot_forecast(made: Forecast, ax: Axes | None = None) -> Axes:

@@ -1,0 +1,59 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import odeint
+
+import seirjax as sj
+from seirjax.inference.estimate import Estimate
+from tests.forecasting.outbreaks import START, table
+
+N, R0, T, Q = 1e7, 2.0, 20, 2.5
+
+
+def solution():
+    """S and the cases so far, on days 0 to 63."""
+
+    def field(y, t):
+        infections = R0 / (Q if t >= T else 1) * y[0] * y[2] / N
+        return [-infections, infections - y[1] / 4, y[1] / 4 - y[2], y[2]]
+
+    path = odeint(field, [N - 5000, 4000, 1000, 0], np.arange(64), tcrit=[T], rtol=1e-10)
+    return path[:, 0], path[:, 3]
+
+
+@pytest.fixture(scope="module")
+def estimate():
+    """A posterior that is known exactly: every draw is the truth."""
+    fixed = {"R0": R0, "initial_exposed": 4000, "initial_infectious": 1000, "reported_fraction": 1}
+    study = sj.study_from_cases(
+        table(np.diff(solution()[1][:36]).round()),
+        population=N,
+        interventions={"closing": START + pd.Timedelta(days=T)},
+        overrides={f"model.{name}": value for name, value in fixed.items()} | {"observation.likelihood": "poisson"},
+    )
+    return Estimate(study, 0, pd.DataFrame(), {"q[closing]": np.full(512, Q)}, [], trusted=True)
+
+
+def test_a_study_is_carried_forward_with_its_reporting_noise(estimate):
+    made, (S, total) = sj.forecast(estimate), solution()
+    weekly = np.diff(total[35::7])
+    assert made.reference_date == START + pd.Timedelta(days=35)
+    np.testing.assert_allclose(made.weeks["estimate"], weekly, rtol=0.002)
+    np.testing.assert_allclose(made.weeks["upper"] - made.weeks["lower"], 3.92 * np.sqrt(weekly), rtol=0.15)
+    np.testing.assert_allclose(made.R["estimate"].iloc[[5, 35]], [R0 * S[5] / N, R0 / Q * S[35] / N], rtol=1e-5)
+    assert "fixed_contacts" in dict(made.warnings)
+
+
+def test_a_study_that_fits_badly_or_has_no_intervals_is_not_forecast(estimate):
+    with pytest.raises(sj.ComputationError, match="fits too badly"):
+        sj.forecast(dataclasses.replace(estimate, trusted=False))
+    with pytest.raises(sj.InputError, match="no intervals"):
+        sj.forecast(dataclasses.replace(estimate, draws={}))
+
+
+@pytest.mark.parametrize("option", [{"population": 5}, {"latent_period": 0}])
+def test_a_study_refuses_the_options_of_a_bare_series(option):
+    with pytest.raises(sj.InputError, match="is for a bare series"):
+        sj.forecast("france", **option)
