@@ -25,7 +25,7 @@ class Precision(NamedTuple):
     step_errors: tuple[float, ...]
 
 
-PRECISIONS = {"float64": Precision(1e-6, (1e-8, 1e-11, 1e-14)), "float32": Precision(1e-3, (1e-5, 1e-7))}
+PRECISIONS = {"float64": Precision(1e-6, (1e-7, 1e-10, 1e-13)), "float32": Precision(1e-3, (1e-5, 1e-7))}
 
 
 class Settings(NamedTuple):
@@ -43,8 +43,10 @@ def solve_chunk(settings: Settings, points: Points) -> tuple[Columns, float]:
     # The peak's day is audited by its height, and the other way round.
     peak = {"peak_infectious", "peak_day"}
     needed = tuple(sorted({*settings.outputs, *(peak if peak & set(settings.outputs) else ())}))
+    # An error in S is one in the growth rate, whose effect builds up over the days.
+    care = max(1.0, settings.days / 200) ** 2
     for step_error in step_errors:
-        found = dict(zip(needed, _solve(points, settings._replace(outputs=needed), step_error), strict=True))
+        found = dict(zip(needed, _solve(points, settings._replace(outputs=needed), step_error / care), strict=True))
         _require_finite(points, found)
         error, worst = audit(points, settings.days, found)
         # The audit sees a sample, so it leaves room for the points that it does not see.

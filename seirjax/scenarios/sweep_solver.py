@@ -39,6 +39,8 @@ class _Turn(NamedTuple):
 
 def cross(walk: Walk, rates: Rates, start: Array, end: Array, tolerance: Array, burst: int) -> Walk:
     """Carry each point from its day `start` to its day `end`, at constant rates. NaN where the steps run out."""
+    if walk.peak_day is not None:
+        tolerance = tolerance / 10  # the day of a peak is ten times as sensitive as any number of people
 
     def step(state: State, left: Array) -> tuple[State, Array]:
         series = coefficients(TERM, state, rates, DEGREE)
@@ -127,6 +129,9 @@ def _step_length(series: list[State], tolerance: Array) -> Array:
     before the last has a say too, in case the last is passing through zero.
     """
     now = series[0]
+    # Errors add up fastest on the way down, and a trough may be hundreds of steps deep.
+    in_trough = (total(series[1].I) < 0) | (total(now.I) < 1e-3)
+    tolerance = jnp.where(in_trough, tolerance / 100, tolerance)
     floor = np.finfo(now.S.dtype).tiny ** 0.8
     allowed = tolerance * jnp.abs(total(now.I) + 1e-3 * total(now.E)) + floor
     last, before = (total([jnp.abs(term) for term in jax.tree.leaves(series[k])]) for k in (DEGREE, DEGREE - 1))
