@@ -131,12 +131,12 @@ def final_size_map(source: Any, grid: xr.Dataset, ax: Axes | None = None) -> Axe
     levels = np.geomspace(least / 1.001, most * 1.001, 25)
     filled = ax.contourf(when, grid[q], sizes, levels, norm=colors.LogNorm(), cmap="viridis_r")
     bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     style.log_ticks(bar.ax.yaxis, least, most, 8)
     bar.ax.tick_params(color=style.GREY, labelcolor=style.GREY, labelsize=style.SMALL, length=3)
     style.labels(bar.ax, y="people infected in all")
 
-    halo = {"path_effects": [patheffects.withStroke(linewidth=2.5, foreground="white")]}
+    halo: dict[str, Any] = {"path_effects": [patheffects.withStroke(linewidth=2.5, foreground="white")]}
     tag = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
     font: dict[str, Any] = {"fontsize": style.SMALL, "color": style.INK, "textcoords": "offset points", "bbox": tag}
     R0, name = first_reproduction(estimate).value, study.interventions[position]
@@ -174,8 +174,8 @@ def sensitivity(study: Study, table: pd.DataFrame, name: str = "R0", ax: Axes | 
     along, table = periods[0], table.dropna(subset=name)
     curves = table.groupby(periods[1]) if periods[1:] else [(None, table)]
     for k, (period, rows) in enumerate(curves):
-        line = {"color": style.COLOURS[k % 6], "marker": "os^vDP"[k % 6], "markersize": 4, "linewidth": 1.5}
-        ax.plot(rows[along], rows[name], label=None if period is None else f"{period:g}", **line)
+        label, colour = None if period is None else f"{period:g}", style.COLOURS[k % 6]
+        ax.plot(rows[along], rows[name], "os^vDP"[k % 6] + "-", label=label, color=colour, markersize=4, linewidth=1.5)
     own = table[np.isclose(table[periods], [study.fixed[key] for key in periods]).all(axis=1)]
     ax.plot(own[along], own[name], "o", markersize=10, markerfacecolor="none", color=style.INK, clip_on=False)
     ax.set_xticks(ticks := np.unique(table[along]), [f"{tick:g}" for tick in ticks])

@@ -21,10 +21,10 @@ CAVEATS = {
     "delay_suspected": (
         "ignores a likely delay",
         "Reports seem to lag, which this study leaves out, so the effect of the measures and all that follows from it "
-        "may be well off: see the warnings.",
+        "may be wrong.",
     ),
     "poor_fit": ("misses a pattern", "The model misses a pattern in the data, so these figures may be off."),
-    "multiple_optima": ("has a rival fit", "A quite different fit also explains the counts: see the warnings."),
+    "multiple_optima": ("has a rival fit", "A quite different fit also explains the counts."),
 }
 """The warnings that touch every number, gravest first: each in a few words, and in a sentence."""
 _FLAT = "very different values fit about as well"
@@ -85,8 +85,8 @@ def _growth(estimate: Estimate) -> str:
     if rate.lower <= 0 <= rate.upper or rate.value == 0:
         pace = f"cases were neither clearly rising nor falling, at a rate of {rate.text(study, '%')} a day"
     else:
-        times = [math.log(2) / abs(each) for each in rate.three]
-        every = words.with_interval(times[0], *sorted(times[1:]), " days")
+        time, *ends = (math.log(2) / abs(each) for each in rate.three)
+        every = words.with_interval(time, min(ends), max(ends), " days")
         pace = f"cases {'doubled' if rate.value > 0 else 'halved'} every {every}"
     opening = f"The study assumes that {when}" if rate.assumed else words.sentence_case(when)
     if not R.identified and not R.assumed:

@@ -132,7 +132,7 @@ def _posteriors(estimate: Estimate) -> Figure | None:
     else:
         heading = f"{(last := names[0])} is about {Quantity.of(estimate, last).text(study)}"
     doubt = Quantity.of(estimate, last).doubt
-    made, panels = _panels(names, heading + (doubt and f" ({doubt})"), left=0.25, gap=0.95)
+    made, panels = _panels(names, heading + (doubt and f"; {doubt}"), left=0.25, gap=0.95)
     for name, ax in panels.items():
         estimate_figures.distribution(estimate, name, ax)
     return made

@@ -84,7 +84,8 @@ def overview_table(results: Results) -> pd.DataFrame:
             rows[label] = {"status": "failed", "error": str(result)}
             continue
         estimate = estimate_of(result)
-        rows[label] = row = {"status": "ok" if estimate.trusted else "poor_fit", "warnings": " ".join(_codes(result))}
+        rows[label] = {"status": "ok" if estimate.trusted else "poor_fit", "warnings": " ".join(_codes(result))}
+        row = rows[label]
         if estimate.trusted:
             for name, quantity in _quantities(estimate).items():
                 three = (np.nan,) * 3 if quantity.doubt == "not determined" else quantity.three

@@ -43,7 +43,8 @@ def figure(
     `margins` (left, right, bottom, top) and `gaps` (across, down) are in inches. Fixing them saves a layout pass,
     which costs as much as the drawing.
     """
-    made = Figure(figsize=(width, height), dpi=DPI, facecolor="white", layout="none")
+    made = Figure(figsize=(width, height), dpi=DPI, facecolor="white")
+    made.set_layout_engine("none")
     FigureCanvasAgg(made)
     left, right, bottom, top = margins
     wide = (width - left - right - gaps[0] * (columns - 1)) / columns
@@ -194,7 +195,7 @@ def mark(ax: Axes, when: Any, name: str | None = None, colour: str = RED, *, bel
     ax.axvline(when, color=colour, linewidth=1, linestyle=(0, (4, 3)), zorder=2)
     if name:
         place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "rotation": 90}
-        font = {"fontsize": SMALL - 0.5, "color": colour, "family": fonts()}
+        font: dict[str, Any] = {"fontsize": SMALL - 0.5, "color": colour, "family": fonts()}
         corner = (ax.convert_xunits(when), below)  # a blended transform takes no dates
         ax.annotate(plain(short(name, 32)), corner, (-2, 0), ha="right", va="top", **place, **font)
 

@@ -97,7 +97,7 @@ def test_doubt_from_a_rival_optimum_is_not_blamed_on_a_flat_likelihood():
     outcome = result(study(), doubtful=["R[lockdown]"], warnings=[("multiple_optima", "Another fit.")])
     lead, caveats, _ = findings(outcome)
     assert lead.startswith("These data do not settle")
-    assert caveats == ["A quite different fit also explains the counts: see the warnings."]
+    assert caveats == ["A quite different fit also explains the counts."]
 
 
 def test_suspected_delay_withholds_the_verdict_and_its_chance():
