@@ -112,14 +112,10 @@ class Source:
 
     def settings(self) -> "tuple[Settings, Path]":
         """A study's tables with the flags applied, before its data are read, and the folder that it stands in."""
-        from seirjax.study.load import _find, _override, _parse
-        from seirjax.study.settings import validate
+        from seirjax.study.load import load_settings
 
-        path = _find(self.source)
-        try:
-            return validate(_override(_parse(path), self.study_overrides())), path.parent
-        except InputError as error:
-            raise InputError(f"{self.source}: {error}") from None
+        settings, path = load_settings(self.source, self.study_overrides())
+        return settings, path.parent
 
     def study_of(self, cases: "str | pd.DataFrame", title: str, population: float | None = None) -> "Study":
         """The study that the flags make of a data file, or of a table already read from it."""

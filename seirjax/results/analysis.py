@@ -28,12 +28,15 @@ def analyse(study: Study, *, seed: int = 0, progress: Progress = silent) -> Resu
     """
     result = Result(study, inference.fit(study, seed=seed, progress=progress))
     if _worth_sampling(result):
-        result = dataclasses.replace(result, posterior=inference.sample(study, seed=seed, progress=progress))
+        posterior = inference.sample(study, near=result.fit, seed=seed, progress=progress)
+        result = dataclasses.replace(result, posterior=posterior)
     checks: dict[str, Callable[[], Any]] = {}
     if not study.least_squares:
         checks["prior_predictive"] = lambda: inference.prior_predictive(study, seed=seed)
     if study.fixed.get("latent_period") or study.fixed.get("infectious_period"):
-        checks["sensitivity"] = lambda: inference.period_sensitivity(study, seed=seed, progress=progress)
+        checks["sensitivity"] = lambda: inference.period_sensitivity(
+            study, near=result.estimate, seed=seed, progress=progress
+        )
     return _with_parts(result, _scenarios(result.estimate, progress) | checks)
 
 
@@ -44,7 +47,8 @@ def analyse_each(
     results = fitted_each(studies, seed=seed, progress=progress)
     good = {label: result for label, result in results.items() if isinstance(result, Result)}
     worth = {label: result.study for label, result in good.items() if _worth_sampling(result)}
-    for label, posterior in inference.sample_each(worth, seed=seed, progress=progress).items():
+    near = {label: result.fit for label, result in good.items() if result.fit}
+    for label, posterior in inference.sample_each(worth, near=near, seed=seed, progress=progress).items():
         if isinstance(posterior, Exception):
             results[label] = posterior
             del good[label]

@@ -98,6 +98,7 @@ def _read_fit(folder: Path, study: "Study", told: dict[str, Any]) -> "Fit":
         warnings=_notices(told["warnings"]),
         trusted=told["trusted"],
         converged=told["converged"],
+        disputed=tuple(told["disputed"]),
         **fit_fields(read_netcdf(folder / "fit.nc")),
     )
 

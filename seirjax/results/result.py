@@ -62,9 +62,7 @@ class Result:
     @property
     def warnings(self) -> list[Notice]:
         """The warnings of all the parts, each once."""
-        notices = list((self.posterior or self.fit or self.study).warnings)
-        if self.fit and self.posterior:  # the posterior's verdicts stand, but only a fit looks for rival optima
-            notices += [notice for notice in self.fit.warnings if notice.code == "multiple_optima"]
+        notices = (self.posterior or self.fit or self.study).warnings
         return list(dict.fromkeys([*notices, *(self.what_if.warnings if self.what_if else ()), *self.notices]))
 
     def summary(self) -> dict[str, Any]:
@@ -117,5 +115,5 @@ def hashes(files: Mapping[str, str]) -> dict[str, str]:
 
 
 def _fit_summary(fit: Fit) -> dict[str, Any]:
-    told = {name: getattr(fit, name) for name in ("seed", "trusted", "converged", "warnings")}
+    told = {name: getattr(fit, name) for name in ("seed", "trusted", "converged", "disputed", "warnings")}
     return told | {"parameters": fit.parameters.to_dict("index")}

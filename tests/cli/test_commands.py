@@ -100,10 +100,8 @@ def test_a_moved_folder_reruns_to_the_same_numbers_with_the_same_seed(run, tmp_p
     first = summary("first")
     shutil.copytree("first", tmp_path / "moved")
     monkeypatch.chdir(tmp_path)
-    again = json.loads(seirjax("sample moved --seed 7 --json").stdout)
-    assert again == summary("results/moved-sample")
-    for key in ("parameters", "study_sha256", "data_sha256"):
-        assert again[key] == first[key]
+    again = json.loads(seirjax("run moved --seed 7 --json").stdout)
+    assert again == summary("results/moved") == first
 
 
 def test_compare_prefers_the_true_date_and_refuses_other_data(run):

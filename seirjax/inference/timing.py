@@ -1,0 +1,37 @@
+"""Whether the counts turn later than the interventions' dates, as they do when cases are confirmed with a delay."""
+
+import dataclasses
+
+import numpy as np
+
+from seirjax.errors import Notice
+from seirjax.inference.engine import Engine
+from seirjax.inference.optimise import descend
+from seirjax.inference.rivals import CLOSE
+from seirjax.inference.search import Search, handicapped
+
+SHIFTS = (3, 6, 9, 12)
+
+
+def check_timing(engine: Engine, found: Search, weights: np.ndarray) -> list[Notice]:
+    """Fit again with every fixed date put later, which needs no new compile, and warn if that is clearly better."""
+    study = engine.study
+    dates = {name: day for name, day in study.fixed.items() if name.startswith("T[")}
+    if not dates or study.settings.observation.delay or study.least_squares or "cases" not in study.series:
+        return []
+    basis, fits = np.linalg.cholesky(found.covariance), []
+    for shift in (0, *(shift for shift in SHIFTS if min(dates.values()) + shift < study.days - 2)):
+        later = study.fixed | {name: day + shift for name, day in dates.items()}
+        shifted = dataclasses.replace(engine, problem=dataclasses.replace(engine.problem, fixed=later))
+        ends = descend(shifted.problem, found.z[None], basis, weights, 80, 1e-2)
+        fits.append((handicapped(shifted, ends, weights)[0], shift, shifted.describe(ends.z).values))
+    loss, shift, values = min(fits, key=lambda each: each[0])
+    if not fits[0][0] - loss > CLOSE:
+        return []
+    R = f"R[{study.interventions[-1]}]"
+    message = (
+        f"The counts turn about {shift} days later than the date given, as they do when cases are confirmed with a "
+        f"delay. That would make {R} about {values[R][0]:.2f}, not {fits[0][2][R][0]:.2f}, and the intervals here do "
+        "not allow for it. Estimate the delay with --set 'observation.delay.mean={between=[2,14]}'."
+    )
+    return [Notice("delay_suspected", message)]
