@@ -83,8 +83,9 @@ class Bench:
             _, status, usage = os.wait4(child.pid, 0)  # unlike child.wait, it tells the peak memory
             seconds, child.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
         if child.returncode:
-            said = (folder / "err").read_text(errors="replace").strip().splitlines()
-            raise Failed(f"could not run: {said[-1][:200] if said else f'exit status {child.returncode}'}")
+            said = (folder / "err").read_text(errors="replace").strip().splitlines() or [f"status {child.returncode}"]
+            cause = next((line for line in said if re.match(r"[\w.]*Error: ", line)), said[-1])  # the first is the root
+            raise Failed(f"could not run: {cause.replace(str(folder), '')[:300]}")
         megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
         return Finished((folder / "out").read_text(errors="replace"), seconds, megabytes)
 

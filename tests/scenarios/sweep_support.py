@@ -40,7 +40,7 @@ def by_scipy(arguments, days=180):
     peaks, confirmed, cuts = [(y[1 + m : -1].sum(), 0.0)], f * y[-1], [1, *np.atleast_1d(given["q"])]
     for start, end in itertools.pairwise(sorted({0, days, *switches})):
         q = cuts[(switches <= start).sum()]
-        path = solve_ivp(slope, (start, end), y, "DOP853", events=turn, args=(q,), rtol=1e-11, atol=1e-30)
+        path = solve_ivp(slope, (start, end), y, "DOP853", events=turn, args=(q,), rtol=1e-11, atol=1e-50)
         y = path.y[:, -1]
         if end <= days:
             turns = zip([*path.y_events[0], y], [*path.t_events[0], end], strict=True)

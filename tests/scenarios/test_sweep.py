@@ -52,6 +52,13 @@ def test_stages_immunity_and_a_second_wave_agree_with_scipy():
     assert found["peak_day"].min() < 110 < found["peak_day"].max()
 
 
+def test_an_epidemic_that_regrows_from_a_deep_trough_agrees_with_scipy():
+    model = MODEL.replace(population=1e10, growth_rate=-0.6, latent_period=1, q=0.03)
+    found = sj.sweep(model, {"T": [60, 100]}, days=118)
+    assert_agrees_with_scipy(found, on(model), days=118)
+    assert 1 < found["confirmed"][1] < 1e9 < found["confirmed"][0]
+
+
 def test_a_sweep_of_no_days_and_no_axes_is_the_start():
     found = sj.sweep(MODEL, {}, days=0)
     assert [float(found[name]) for name in ("confirmed", "peak_infectious", "peak_day")] == [0, 0, 0]
