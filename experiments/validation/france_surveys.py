@@ -1,0 +1,48 @@
+"""The study `france` beside evidence that it has not seen: Salje et al.'s R, and the March and May antibody surveys."""
+
+import argparse
+
+import jax
+import numpy as np
+
+import seirjax as sj
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--small", action="store_true", help="a quick run, on the approximate intervals of the fit")
+args = parser.parse_args()
+sj.configure()
+
+# Le Vu et al. 2021, doi:10.1038/s41467-021-23233-6, by the middle day of each survey.
+SURVEYS = {
+    "2020-03-12": "0.41 (0.05 to 0.88), left out",
+    "2020-04-09": "4.14 (3.31 to 4.99), in the fit",
+    "2020-05-14": "4.93 (4.02 to 5.89), left out",
+}
+LAG = 14
+
+
+def interval(values: np.ndarray) -> str:
+    return "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(values, [0.5, 0.025, 0.975]))
+
+
+def infected(model: sj.Model, days: np.ndarray) -> jax.Array:
+    """The percentage ever infected. Before day 0 it grew exponentially."""
+    path = sj.simulate(model, days.clip(min=0))
+    return 100 * (path.E + path.I + path.R) / model.population * jax.numpy.exp(model.growth_rate * days.clip(max=0))
+
+
+study = sj.load_study("france")
+estimate = sj.fit(study)
+if not args.small:
+    estimate = sj.sample(study, near=estimate)
+print(estimate)
+print(f"R0 {interval(estimate.draws['R0'])}; Salje et al. 2.90")
+print(f"R under the lockdown {interval(estimate.draws['R[lockdown]'])}; Salje et al. 0.67")
+print(f"It is below 1 with probability {np.mean(estimate.draws['R[lockdown]'] < 1):.2f}")
+
+days = np.array([study.day(date) - LAG for date in SURVEYS])
+shares = jax.vmap(lambda model: infected(model, days))(estimate.models)
+for (date, found), share in zip(SURVEYS.items(), shares.T, strict=True):
+    print(f"With antibodies on {date}: {interval(share)}%; the survey {found}")
+if not args.small:
+    print(sj.period_sensitivity(study, near=estimate).to_string(index=False, float_format="{:.3f}".format))
