@@ -34,7 +34,7 @@ R0, q = draws["R0"].to_numpy(), draws["q"].to_numpy()
 for name, values in {"R0": R0, "q": q, "R0/q": R0 / q}.items():
     lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975])
     print(f"{name} = {median:.2f} (95%: {lower:.2f} to {upper:.2f})")
-controlled = np.mean(R0 < q)
+controlled = np.mean(q > R0)
 print(f"R0 and q have correlation {np.corrcoef(R0, q)[0, 1]:.2f}. R0/q is below 1 in {controlled:.0%} of the draws.")
 print("The paper's own fit has R0 = 2.33 and q near 1.7, with no interval.")
 

@@ -197,7 +197,8 @@ def _parse_calendar(texts: list[str], column: Column) -> Days:
         raise InputError(
             f"dates such as {quoted(texts[min(yearless)])} in {quoted(column.name)} have no year. Add it in the file."
         )
-    values, styles = np.full(len(texts), np.nan), []
+    values = np.full(len(texts), np.nan)
+    styles: list[str] = []
     for form, found in sorted(forms.items(), key=lambda item: -len(item[1])):
         style, example = form, texts[min(found)]
         read = _READERS.get(form, _day)

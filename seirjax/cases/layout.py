@@ -168,10 +168,10 @@ def _find_dates(table: Table, options: Options) -> tuple[Column, Days]:
                 raise
     if joined:
         return joined, parse_days(joined)
-    if date := _numbered_days(table, options):
-        days = parse_days(date, options.date_format)
-        _refuse_restarts(date, days)
-        return date, days
+    if numbered := _numbered_days(table, options):
+        days = parse_days(numbered, options.date_format)
+        _refuse_restarts(numbered, days)
+        return numbered, days
     return _count_rows(table)
 
 

@@ -78,7 +78,7 @@ def read_json(text: str) -> Table:
 def _flatten(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     if not prefix and not any(isinstance(value, dict | list) for value in record.values()):
         return record
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict):
             flat |= _flatten(value, f"{prefix}{key}.")
@@ -97,7 +97,7 @@ def _records(node: Any) -> list[Any]:
         return [{"index": day} | row for day, row in zip(index, rows, strict=True)] if index else rows
     if node and all(looks_like_date(key) or (key.isdigit() and len(key) == 13) for key in node):
         return [{"date": day} | (row if isinstance(row, dict) else {"count": row}) for day, row in node.items()]
-    nested = {key: value for key, value in node.items() if isinstance(value, dict | list) and value}
+    nested: dict[str, Any] = {key: value for key, value in node.items() if isinstance(value, dict | list) and value}
     if nested and all(isinstance(value, dict) and all(map(str.isdigit, value)) for value in nested.values()):
         rows_seen = dict.fromkeys(row for value in nested.values() for row in value)
         return [

@@ -72,7 +72,7 @@ def sweep(
         subject, model, study, warnings = _subject(source, seed, draws)
         axes = {name: _values(name, text, study.day if study else None) for name, text in texts.items()}
         axes = axes if axes or table else _around_last_intervention(model)
-        asked = settings._asdict() | {"store": store, "scheduler": scheduler}
+        asked: dict[str, Any] = settings._asdict() | {"store": store, "scheduler": scheduler}
         with progress_bars() as progress:
             found = sj.sweep(subject, [*table, axes], progress=progress, **asked)
         if study is not None:

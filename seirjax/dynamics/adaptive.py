@@ -73,4 +73,9 @@ def _through_jacobian(function: Callable[..., Any]) -> Callable[..., Any]:
 def solve(model: Model, ts: Array) -> State:
     """`march` with the adaptive solver, differentiable in every mode."""
     leaves, structure = jax.tree.flatten((model, ts))
-    return _through_jacobian(lambda *leaves: march(*jax.tree.unflatten(structure, leaves), advance))(*leaves)
+
+    def from_leaves(*leaves: Array) -> State:
+        model, ts = jax.tree.unflatten(structure, leaves)
+        return march(model, ts, advance)
+
+    return _through_jacobian(from_leaves)(*leaves)

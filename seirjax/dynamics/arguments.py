@@ -64,7 +64,7 @@ def require(name: str, value: Any, domain: Domain) -> None:
 def as_number(name: str, value: Any) -> Any:
     """One checked argument. Concrete values stay in float64 until a computation chooses its precision."""
     if is_traced(value):
-        number = jnp.asarray(value, float)
+        number: Any = jnp.asarray(value, float)
     else:
         try:
             if np.asarray(value).dtype.kind not in "iuf":

@@ -169,8 +169,8 @@ class Model:
         else:
             exposed = 1.0 if self.initial_exposed is None else self.initial_exposed
             infectious = 0.0 if self.initial_infectious is None else self.initial_infectious
-            first, *later = (*[0.0] * self.latent_stages, infectious, *[0.0] * (self.infectious_stages - 1))
-            chain = (first + exposed, *later)
+            places = [*[0.0] * self.latent_stages, infectious, *[0.0] * (self.infectious_stages - 1)]
+            chain = (places[0] + exposed, *places[1:])
             E, I, R = chain[: self.latent_stages], chain[self.latent_stages :], 0.0
         S = self.population * (1 - self.immune_fraction) - (total(E) + total(I) + R)
         return State(S, E, I, R)

@@ -40,7 +40,7 @@ def require_weeks(weeks: Any) -> int:
     """`weeks`, if it is a number of weeks that can be forecast."""
     if isinstance(weeks, bool) or not isinstance(weeks, int | np.integer) or weeks < 1:
         raise InputError(f"weeks must be a whole number, 1 or more, not {weeks!r}.")
-    limits.require_within(weeks, limits.FORECAST_WEEKS, "weeks", "Forecast less far.")
+    limits.require_within(int(weeks), limits.FORECAST_WEEKS, "weeks", "Forecast less far.")
     return int(weeks)
 
 

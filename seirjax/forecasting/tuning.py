@@ -62,7 +62,8 @@ def _fit(examples: Sequence[Example], changes: dict[str, float]) -> _Fitted:
         mode = jax.device_get(laplace.find_mode(problem, 1))
         points = ahead.mirrored(rng.standard_normal((_DRAWS // 2, mode.unknowns.size + 1)))
         poisson = rng.standard_normal((_DRAWS, 4))
-        draws = ahead.look_back(problem, *mode.spread(points), 1, rng)[1]
+        unknowns, log_dispersion = mode.spread(points)
+        draws = ahead.look_back(problem, unknowns, log_dispersion, 1, rng)[1]
         fitted.append(_Fitted(problem.model, draws, poisson, example.scale, example.outcome.clip(0)))
     return jax.tree.map(lambda *leaves: np.stack(leaves), *fitted)
 

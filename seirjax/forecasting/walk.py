@@ -65,9 +65,9 @@ class Problem(NamedTuple):
 class Course(NamedTuple):
     """The epidemic over some weeks."""
 
-    cases: Array  # (day,) before the effects of reporting
-    R: Array  # (day,) at the end of each
-    R0: Array  # (week,) what R would be with everyone susceptible: the model's R0 over that week's q
+    cases: Any  # (day,) before the effects of reporting
+    R: Any  # (day,) at the end of each
+    R0: Any  # (week,) what R would be with everyone susceptible: the model's R0 over that week's q
 
 
 class Week(NamedTuple):
@@ -96,7 +96,7 @@ def run(
         susceptible = jnp.maximum(week.state.S / model.population, 1e-100)
         R0 = jnp.minimum(jnp.exp(rule(week, inputs[0])) / susceptible, LARGEST_R0)
 
-        def one_day(state: State, length: Array) -> tuple[State, tuple[Array, Array]]:
+        def one_day(state: State, length: Array) -> tuple[State, Any]:
             rates = model.rates(R0 / model.R0).scaled(length / steps)
             state = state._replace(R=jnp.zeros_like(state.R))
             state = jax.lax.fori_loop(0, steps, lambda _, state: advance(state, rates), state)

@@ -66,7 +66,7 @@ def move(engine: Engine, cloud: Cloud, rng: np.random.Generator, heat: float = 1
 
     # Half leap to a fresh draw shaped like the cloud, which mixes fast when it is round. The others step along
     # the difference of two points, which still works when it is bent or split.
-    leaps = rng.uniform(size=count) < 0.5
+    leaps = np.less(rng.random(count), 0.5)
     noise = rng.normal(size=(count, size)) @ root.T
     fresh = mean + noise / np.sqrt(rng.chisquare(8, (count, 1)) / 8)
     stride = 1.7 / np.sqrt(size) * np.exp(-rng.exponential(1.0, (count, 1)))

@@ -37,7 +37,7 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
         scores[label], k, parameters = leave_one_out(groups)
         rows[label] = {"elpd": scores[label].sum(), "p_loo": parameters, "unreliable": int((k > UNRELIABLE_K).sum())}
     table = pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd", ascending=False)
-    root, best = np.sqrt(len(series.count)), scores[table.index[0]]
+    root, best = np.sqrt(len(series.counts)), scores[table.index[0]]
     table["se"] = [root * scores[label].std() for label in table.index]
     table["elpd_diff"] = table["elpd"].iloc[0] - table["elpd"]
     table["dse"] = [root * (best - scores[label]).std() for label in table.index]

@@ -35,15 +35,15 @@ LONGEST_DELAY = 512
 class Description(NamedTuple):
     """What follows from each of a batch of unknowns. Every array has the batch as its first axis."""
 
-    values: dict[str, np.ndarray]  # the unknowns, then what is derived from them
-    log_prior: np.ndarray  # of z
-    log_likelihood: np.ndarray
-    expected: dict[str, np.ndarray]  # by kind of evidence
-    pointwise: dict[str, np.ndarray]
-    daily: np.ndarray  # the cases, or prevalence, expected on each day
-    infected_share: np.ndarray  # of the susceptible, by the last report
-    fastest_rate: np.ndarray
-    solution: np.ndarray  # for the audit
+    values: dict[str, Any]  # the unknowns, then what is derived from them
+    log_prior: Any  # of z
+    log_likelihood: Any
+    expected: dict[str, Any]  # by kind of evidence
+    pointwise: dict[str, Any]
+    daily: Any  # the cases, or prevalence, expected on each day
+    infected_share: Any  # of the susceptible, by the last report
+    fastest_rate: Any
+    solution: Any  # for the audit
 
 
 def in_batches(function: Callable[..., R], size: int, *rows: Any) -> R:

@@ -72,7 +72,8 @@ def _descend(problem: Problem, iterations: int, tolerance: float, starts: Any, b
     @jax.vmap
     def begin(start: Any) -> _Walker:
         zero, history = jnp.zeros_like(start), jnp.full(MOST_ITERATIONS + 1, jnp.nan, start.dtype)
-        return _Walker(zero, zero[0] + jnp.inf, zero, _LBFGS.init(zero), zero, zero[0], *jnp.zeros(2, int), history)
+        none = jnp.zeros((), int)
+        return _Walker(zero, zero[0] + jnp.inf, zero, _LBFGS.init(zero), zero, zero[0], none, none, history)
 
     @jax.vmap
     def iterate(walker: _Walker, start: Any, basis: Any, weights: Any) -> _Walker:
@@ -85,7 +86,8 @@ def _descend(problem: Problem, iterations: int, tolerance: float, starts: Any, b
         lambda carry: (carry[0] + 1, iterate(carry[1], starts, bases, weights)),
         (jnp.zeros((), int), begin(starts)),
     )
-    return Descent(jax.vmap(place)(ends.x, starts, bases), ends.loss, ends.gradient, ends.history)
+    z: Any = jax.vmap(place)(ends.x, starts, bases)
+    return Descent(z, ends.loss, ends.gradient, ends.history)
 
 
 def descend(

@@ -59,7 +59,8 @@ def to_dataset(study: Study, chains: Mapping[str, np.ndarray], about: Mapping[st
     families: dict[str, list[str]] = {}
     for name in chains:
         families.setdefault(name.partition("[")[0] + "[" * ("[" in name), []).append(name)
-    variables, count = {}, next(iter(chains.values())).shape
+    variables: dict[str, Any] = {}
+    count = next(iter(chains.values())).shape
     coords: dict[str, Any] = {"chain": np.arange(count[0]), "draw": np.arange(count[1])}
     for family, names in families.items():
         attrs = {key: np.array([float(values[name]) for name in names]) for key, values in about.items()}
@@ -77,12 +78,12 @@ def to_dataset(study: Study, chains: Mapping[str, np.ndarray], about: Mapping[st
 
 def from_groups(study: Study, seed: int, groups: dict[str, xr.Dataset], warnings: list[Notice]) -> Posterior:
     """The `Posterior` that these groups hold."""
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for variable, values in groups["posterior"].items():
         stem = str(variable).removesuffix("_after")
-        names = [f"{stem}[{label}]" for label in values[values.dims[2]].to_numpy()] if values.ndim > 2 else [stem]
+        named = [f"{stem}[{label}]" for label in values[values.dims[2]].to_numpy()] if values.ndim > 2 else [stem]
         about = (np.atleast_1d(values.attrs[key]) for key in ("row", "identified", "r_hat", "ess"))
-        rows += zip(*about, names, values.to_numpy().reshape(-1, len(names)).T, strict=True)
+        rows += zip(*about, named, values.to_numpy().reshape(-1, len(named)).T, strict=True)
     _, identified, r_hat, ess, names, columns = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
     draws = dict(zip(names, columns, strict=True))
     trusted = bool(groups["posterior"].attrs["trusted"])

@@ -29,7 +29,8 @@ def find_rivals(engine: Engine, found: Search, weights: np.ndarray) -> Rivals:
     names, sd = engine.problem.names, np.sqrt(np.diag(found.covariance))
     best = engine.describe(found.z)
     depleted = best.infected_share[0] > cautions.DEPLETED
-    flat, conflicts, warnings = set(), {}, []
+    flat, conflicts = set(), {}
+    warnings: list[Notice] = []
     points, gaps = [found.others], [found.gaps]
     for name, profile in found.profiles.items():
         described = engine.describe(profile.z)

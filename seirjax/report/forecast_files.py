@@ -25,6 +25,7 @@ def write_forecasts(outcomes: Outcomes, folder: Path, provenance: dict[str, Any]
     made = [each for each in outcomes.values() if isinstance(each, Forecast)]
     write_csv(pd.concat([each.hubverse() for each in made]), folder / "forecast.csv")
     write_csv(pd.concat({each.location: each.R for each in made}, names=["location"]), folder / "R.csv", index=True)
+    summary: dict[str, Any]
     if by_region:
         regions = {
             location: each.summary() if isinstance(each, Forecast) else {"error": str(each)}

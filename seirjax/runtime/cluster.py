@@ -41,7 +41,8 @@ def map_chunks(
         return
     distributed = cluster_extra("distributed", "A scheduler")
     with _connected(distributed, scheduler) as client:
-        waiting, running, finished = enumerate(items), {}, distributed.as_completed(loop=client.loop)
+        running: dict[Any, int] = {}
+        waiting, finished = enumerate(items), distributed.as_completed(loop=client.loop)
 
         def top_up() -> None:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(running)

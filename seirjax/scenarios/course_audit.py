@@ -65,7 +65,7 @@ def _advance(state: State, rates: Rates) -> State:
     leaves, structure = jax.tree.flatten(state)
 
     def unpacked(y: np.ndarray) -> State:
-        return structure.unflatten(y.reshape(len(leaves), -1))
+        return jax.tree.unflatten(structure, y.reshape(len(leaves), -1))
 
     def packed_field(t: float, y: np.ndarray) -> np.ndarray:
         return np.concatenate(jax.tree.leaves(field(t, unpacked(y), rates)))

@@ -106,7 +106,7 @@ def _checked_limit(limit: Any) -> dict[str, float]:
     for quantity, people in limit.items():
         if quantity not in LIMITED:
             raise InputError(f'There is no limit on "{quantity}". {suggest(str(quantity), LIMITED)}')
-        if isinstance(people, bool) or not isinstance(people, numbers.Real) or not 1 <= people < math.inf:
+        if isinstance(people, bool) or not isinstance(people, numbers.Real) or not 1 <= float(people) < math.inf:
             raise InputError(f"The limit on {quantity} must be a number of people, 1 or more, not {people!r}.")
     return {quantity: float(people) for quantity, people in limit.items()}
 

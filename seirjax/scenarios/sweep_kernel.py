@@ -141,6 +141,7 @@ def _stem(program: Program, models: Model, batch: Batch) -> _Stem:
 def _branch(program: Program, models: Model, stem: _Stem, contacts: Array, batch: Batch) -> Array:
     found = {}
     if "final_size" in program.outputs:
+        assert stem.at_last_switch is not None
         found["final_size"] = jax.vmap(size_from)(models, stem.at_last_switch, contacts)
     if program.outputs != ("final_size",):
         walk = cross(stem.walk, models.rates(contacts), stem.day, batch.days, batch.tolerance, program.layout.burst)

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -20,7 +20,7 @@ STAGES = ("latent_stages", "infectious_stages")
 Columns = dict[str, np.ndarray]
 """Model's arguments by name, a number a point. Interventions are spelt out as T[0], q[0], T[1] and so on."""
 
-Axes = Mapping[str, Any] | pd.DataFrame | Sequence[Mapping[str, Any] | pd.DataFrame]
+Axes: TypeAlias = Mapping[str, Any] | pd.DataFrame | Sequence[Mapping[str, Any] | pd.DataFrame]
 
 
 class Dimension(NamedTuple):
@@ -154,7 +154,7 @@ def _arguments_of(source: Any) -> tuple[dict[str, float], Columns]:
     batch = np.shape(model.population)
     if len(batch) > 1 or 0 in batch or any(np.shape(leaf)[: len(batch)] != batch for leaf in jax.tree.leaves(model)):
         raise InputError("A batch of models needs the same leading axis, of one draw or more, on every argument.")
-    columns = {}
+    columns: Columns = {}
     for name, value in model.arguments.items():
         values = np.asarray(value, float)
         if name in ("T", "q"):

@@ -111,7 +111,7 @@ def _fingerprint(points: Points, settings: Settings, chunk: tuple[int, ...]) -> 
     for along in points.dimensions:
         for name, values in [*along.columns.items(), *along.coordinates.items()]:
             digest.update(repr((along.name, name, along.size)).encode())
-            digest.update(np.ascontiguousarray(values).view(np.uint8))
+            digest.update(np.ascontiguousarray(values).view(np.uint8).data)
     return {
         "model": repr(sorted(points.fixed.items())),
         "axes or draws": digest.hexdigest(),

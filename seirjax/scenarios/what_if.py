@@ -64,7 +64,8 @@ def what_if(
         scenarios = STANDARD if ensemble.names else {}
     batches, notices = _batches(ensemble, scenarios)
 
-    courses, delay_cost = {}, None
+    courses: dict[str, Any] = {}
+    delay_cost = None
     for label, (models, head_start) in batches.items():
         progress("What-ifs", len(courses), len(batches))
         course, stride = _audited(models, days + head_start)

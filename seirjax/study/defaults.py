@@ -61,11 +61,11 @@ def start(settings: Settings, series: Series, prevalence: bool, read: dict[str, 
     if any(getattr(settings.model, name) is not None for name in STARTS):
         return None
     # The first reports that span a week and hold a few cases; for prevalence, the first that is not zero.
-    enough = np.cumsum(series.count) >= (1 if prevalence else 5)
+    enough = np.cumsum(series.counts) >= (1 if prevalence else 5)
     enough &= prevalence | (series.until - series.since[0] >= 7)
     last = int(np.argmax(enough)) if enough.any() else len(enough) - 1
     span = series.until[last] - series.since[0]
-    level = max(series.count[: last + 1].sum(), 1) / (1 if prevalence else span)
+    level = max(series.counts[: last + 1].sum(), 1) / (1 if prevalence else span)
     days_back = (series.until[last] if prevalence else series.since[0] + span / 2) - _typical(read.get("delay", 0))
 
     rate = read.get("growth_rate")

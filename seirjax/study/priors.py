@@ -72,7 +72,7 @@ class Prior:
 jax.tree_util.register_pytree_node(
     Prior,
     lambda prior: ((prior.args, prior.kwargs, prior.low, prior.high), (prior.family, prior.cut)),
-    lambda structure, numbers: Prior(structure[0], *numbers, cut=structure[1]),  # type: ignore[call-arg, misc]
+    lambda structure, numbers: Prior(structure[0], *numbers, cut=structure[1]),
 )
 
 
@@ -113,13 +113,15 @@ def _between(key: str, ends: Any, domain: Domain, day: Callable[[str, Any], floa
             f'{domain.high:g}. For hard bounds use {{ dist = "Uniform", args = [{low:g}, {high:g}] }}.'
         )
     text = f"between {ends[0]} and {ends[1]}" if day else f"between {low:.4g} and {high:.4g}"
+    least: float | None
+    most: float | None
     if domain.high == 1:
-        family, bounds, (low, high) = "LogitNormal", (0.0, 1.0), special.logit([low, high]).tolist()
+        family, least, most, (low, high) = "LogitNormal", 0.0, 1.0, special.logit([low, high]).tolist()
     elif day or (domain is REAL and low <= 0):
-        family, bounds = "Normal", (None, None)
+        family, least, most = "Normal", None, None
     else:
-        family, bounds, low, high = "LogNormal", (0.0, None), math.log(low), math.log(high)
-    return Prior(family, ((low + high) / 2, (high - low) / 2 / Z95), {}, *bounds, text=text)
+        family, least, most, low, high = "LogNormal", 0.0, None, math.log(low), math.log(high)
+    return Prior(family, ((low + high) / 2, (high - low) / 2 / Z95), {}, least, most, text=text)
 
 
 @in_float64
@@ -142,5 +144,5 @@ def _named(key: str, family: str, args: Any, kwargs: Any, domain: Domain) -> Pri
     low, high = max(own[0], domain.low), min(own[1], domain.high)
     if not low < high:
         raise InputError(f"{key} must be {domain.words}, and {text} gives no such value. Choose another prior.")
-    bounds = (bound if math.isfinite(bound) else None for bound in (low, high))
-    return Prior(family, args, kwargs, *bounds, cut=(low, high) != own, text=text)  # type: ignore[call-arg, misc]
+    least, most = (bound if math.isfinite(bound) else None for bound in (low, high))
+    return Prior(family, args, kwargs, least, most, cut=(low, high) != own, text=text)

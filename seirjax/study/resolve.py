@@ -52,7 +52,7 @@ def resolve(settings: Settings, cases: pd.DataFrame, deaths: pd.DataFrame | None
         read[name] = _quantity(f"model.{name}", getattr(settings.model, name), DOMAINS[name])
 
     priors = {name: value for name, value in read.items() if isinstance(value, Prior)}
-    fixed = {name: value for name, value in read.items() if name not in priors}
+    fixed = {name: value for name, value in read.items() if not isinstance(value, Prior)}
     title, defaulted = settings.title or title, frozenset(left_out & read.keys())
     study = Study(title, settings, start, cases, deaths, series, surveys, priors, fixed, warnings, defaulted)
     refusals.require_sound(study)

@@ -11,11 +11,11 @@ from seirjax.study.calendar import days_of, plain
 
 
 class Series(NamedTuple):
-    """Each `count` covers the days after `since` up to `until`. For prevalence it is the level on day `until`."""
+    """Each count covers the days after `since` up to `until`. For prevalence it is the level on day `until`."""
 
     since: np.ndarray
     until: np.ndarray
-    count: np.ndarray
+    counts: np.ndarray
 
 
 def to_series(table: pd.DataFrame, start: Any) -> tuple[Series, list[Notice]]:

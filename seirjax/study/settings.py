@@ -90,10 +90,10 @@ class Deaths(Data):
 
 
 class Sampler(Table):
-    chains: StrictInt = Field(4, ge=1, le=256)
-    warmup: StrictInt = Field(1000, ge=1)
-    draws: StrictInt = Field(1000, ge=4)
-    target_accept: float = Field(0.9, gt=0, lt=1)
+    chains: StrictInt = Field(default=4, ge=1, le=256)
+    warmup: StrictInt = Field(default=1000, ge=1)
+    draws: StrictInt = Field(default=1000, ge=4)
+    target_accept: float = Field(default=0.9, gt=0, lt=1)
 
 
 class Settings(Table):

@@ -117,7 +117,7 @@ class Study:
 
     def files(self) -> dict[str, str]:
         """The text of a study file and its data, by file name, which together rerun this study from any folder."""
-        tables = {"format": FORMAT, "title": self.title} | self.settings.model_dump(exclude_none=True)
+        tables: dict[str, Any] = {"format": FORMAT, "title": self.title} | self.settings.model_dump(exclude_none=True)
         tables["data"] = {"file": "cases.csv", "start": calendar.plain(self.start)}
         files = {"cases.csv": cases_to_csv(self.cases)}
         if self.deaths is not None:

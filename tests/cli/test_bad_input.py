@@ -67,7 +67,7 @@ def test_a_mistake_in_the_flags_gets_its_remedy(line, words):
         ("simulate france --days 10001", limits.DAYS),
         ("run cases.csv --population 1e6 --start 1920-03-01", limits.DAYS),
         ("sample france --set sampler.draws=1000000000000", limits.DRAWS),
-        ("sample france --set sampler.chains=200", limits.DRAWS),
+        ("sample france --set sampler.chains=201", limits.DRAWS),
         ("fit france --set model.latent_stages=1000000000", limits.STAGES),
         ("fit france --set model.infectious_stages=33", limits.STAGES),
         ("fit france" + "".join(f" --intervention k{k}={9 + k / 10}" for k in range(200)), limits.INTERVENTIONS),

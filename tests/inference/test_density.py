@@ -36,21 +36,21 @@ def test_log_gamma_matches_scipy():
 
 
 def test_every_kind_of_evidence_composes(tmp_path):
-    """Irregular reports, a delay, weekdays, a change in f, deaths, a survey, stages and two interventions on one day."""
+    """Irregular reports, a delay, weekdays, a change in f, deaths, a survey, stages, two interventions on one day."""
     days = np.array([0, 1, 2, 5, 6, 13, 20, 21, 30])  # from a Monday
     cases, deaths = np.array([0, 20, 31, 99, 25, 700, 1500, 260, 2000]), np.array([0, 0, 1, 2, 0, 9, 30, 4, 70])
     dates = pd.Timestamp("2021-03-01") + pd.to_timedelta(days, "D")
     table = pd.DataFrame({"date": dates, "cases": cases.cumsum(), "deaths": deaths.cumsum()})
     table.to_csv(tmp_path / "counts.csv", index=False)
     (tmp_path / "study.toml").write_text("""
-        data = { file = "counts.csv", start = 2021-03-01, count_column = "cases" }
+        data = { file = "counts.csv", start = 2021-03-01, count_column = "cases", kind = "cumulative" }
         model = { population = 1e6, growth_rate = 0.2, latent_period = 3, infectious_period = 4, infectious_stages = 2, reported_fraction = 0.2, initial_cases = 300 }
         interventions.first = { T = 10, q = 9 }
         interventions.second = { T = 10, q = { between = [1, 4] } }
         reporting.tests = { T = 15, reported_fraction = 0.4 }
         observation = { dispersion = 12, delay = { mean = 5, sd = 2 }, weekday = true }
         serology = [{ date = 2021-03-29, positive = 30, tested = 1000, lag = 10 }]
-        deaths = { count_column = "deaths", fatality_ratio = 0.01, delay = { mean = 12, sd = 4 }, dispersion = 20 }
+        deaths = { count_column = "deaths", kind = "cumulative", fatality_ratio = 0.01, delay = { mean = 12, sd = 4 }, dispersion = 20 }
     """)  # noqa: E501  # fmt: skip
     study = sj.load_study(tmp_path / "study.toml")
     loss, params = sj.objective(study, priors=False)

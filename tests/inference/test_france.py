@@ -3,9 +3,10 @@
 import arviz as az
 import numpy as np
 import pytest
+from scipy import stats
 
 import seirjax as sj
-from tests.inference.support import codes, fitted, sampled
+from tests.inference.support import codes, expected_cases, fitted, sampled
 
 # By Stan, on the priors of `france_reference`.
 REFERENCE = {
@@ -61,7 +62,12 @@ def test_maximum_likelihood_finds_the_false_optimum_and_disowns_it():
     fit = sj.fit(sj.load_study("france_reference"), priors=False)
     row = fit.parameters.loc["reported_fraction"]
     assert row["estimate"] == pytest.approx(0.003, abs=3e-4)
-    assert fit.history[-1] == pytest.approx(302.8, abs=0.05)
+    best = fit.parameters["estimate"]
+    start, k = best["initial_cases"], best["dispersion"]
+    mean = expected_cases(39, rate=best["growth_rate"], f=row["estimate"], start=start, T=[8], q=[best["q[lockdown]"]])
+    by_scipy = -stats.nbinom.logpmf(fit.study.series["cases"].counts, k, k / (k + mean)).sum()
+    assert fit.history[-1] == pytest.approx(by_scipy, abs=1e-3)
+    assert by_scipy < 302.8  # an independent search's best
     assert not row["identified"]
     assert np.isnan(row["lower"])
     assert {"multiple_optima", "susceptibles_depleted"} <= codes(fit)

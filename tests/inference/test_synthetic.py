@@ -73,17 +73,22 @@ def test_a_prior_that_fights_the_data_is_named(tmp_path):
 
 
 def test_awkward_studies_give_right_answers_through_one_compile(tmp_path):
-    growing, wide = noisy(expected_cases(30, start=500)), {"between": [1e-3, 1e3]}
+    def study(new, T=8, q=None, rate=None, start=None, **more):
+        ranges = {"interventions__lockdown__q": q, "model__growth_rate": rate, "model__initial_cases": start}
+        priors = {key: {"between": ends} for key, ends in ranges.items() if ends}
+        return like_reference(tmp_path, new, interventions__lockdown__T=T, **priors, **more)
+
+    growing, huge = noisy(expected_cases(30, start=500)), noisy(expected_cases(39, N=8e9, T=[15], q=[3], start=5e6))
     studies = {
-        "T on the first day": like_reference(tmp_path, noisy(expected_cases(39, T=[0], q=[2], start=900)), interventions__lockdown__T=0),
-        "T on the last day": like_reference(tmp_path, growing, interventions__lockdown__T=30),
-        "T after the data": like_reference(tmp_path, growing, interventions__lockdown__T=55),
-        "weeks of zeros": like_reference(tmp_path, noisy(expected_cases(39, T=[3], q=[40], start=10)), interventions__lockdown__T=3, interventions__lockdown__q={"between": [1, 99]}, model__initial_cases={"between": [1, 99]}),
-        "five points": like_reference(tmp_path, growing[:4]),
-        "huge counts": like_reference(tmp_path, noisy(expected_cases(39, N=8e9, T=[15], q=[3], start=5e6)), **AT_15, model__population=8e9, model__initial_cases={"between": [1e5, 1e8]}),
-        "wide priors": like_reference(tmp_path, ORDINARY, **AT_15, interventions__lockdown__q=wide, model__growth_rate={"between": [1e-3, 9]}, model__initial_cases={"between": [1e-2, 1e7]}),
-        "no room": like_reference(tmp_path, ORDINARY, model__initial_cases={"between": [1e12, 1e13]}),
-    }  # fmt: skip
+        "T on the first day": study(noisy(expected_cases(39, T=[0], q=[2], start=900)), T=0),
+        "T on the last day": study(growing, T=30),
+        "T after the data": study(growing, T=55),
+        "weeks of zeros": study(noisy(expected_cases(39, T=[3], q=[40], start=10)), T=3, q=[1, 99], start=[1, 99]),
+        "five points": study(growing[:4]),
+        "huge counts": study(huge, T=15, start=[1e5, 1e8], model__population=8e9),
+        "wide priors": study(ORDINARY, T=15, q=[1e-3, 1e3], rate=[1e-3, 9], start=[1e-2, 1e7]),
+        "no room": study(ORDINARY, start=[1e12, 1e13]),
+    }
     before = engine._describe._cache_size()
     fits = sj.fit_each(studies)
     assert engine._describe._cache_size() <= before + 2  # the second if the audit refines one of them

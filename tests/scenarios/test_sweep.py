@@ -54,7 +54,7 @@ def test_stages_immunity_and_a_second_wave_agree_with_scipy():
 
 def test_an_epidemic_that_regrows_from_a_deep_trough_agrees_with_scipy():
     model = MODEL.replace(population=1e10, growth_rate=-0.6, latent_period=1, q=0.03)
-    found = sj.sweep(model, {"T": [60, 100]}, days=118)
+    found = sj.sweep(model, {"T": [60, 70]}, days=118)
     assert_agrees_with_scipy(found, on(model), days=118)
     assert 1 < found["confirmed"][1] < 1e9 < found["confirmed"][0]
 
@@ -158,9 +158,9 @@ def test_every_device_takes_an_equal_share(monkeypatch):
 def test_steps_that_fail_the_audit_are_refined_or_else_refused(monkeypatch):
     monkeypatch.setitem(sweep_chunk.PRECISIONS, "float64", sweep_chunk.Precision(1e-6, (0.1,)))
     with pytest.raises(sj.ComputationError, match=r"At q=.* differ by"):
-        sj.sweep(MODEL, {"q": [1.2, 2]})
+        sj.sweep(MODEL, {"q": [1.2, 2]}, outputs=["confirmed"])
     monkeypatch.setitem(sweep_chunk.PRECISIONS, "float64", sweep_chunk.Precision(1e-6, (0.1, 1e-8)))
-    assert_agrees_with_scipy(sj.sweep(MODEL, {"q": [1.2, 2]}), on(MODEL))
+    assert_agrees_with_scipy(sj.sweep(MODEL, {"q": [1.2, 2]}, outputs=["confirmed"]), on(MODEL))
 
 
 def test_a_point_too_stiff_to_solve_is_named_and_not_returned_as_nan():

@@ -69,10 +69,10 @@ def test_dates_and_names_are_those_of_the_study(run):
 
 def test_draws_of_a_result_folder_become_a_dimension(run):
     folder = Path(__file__).parents[1] / "format_1" / "result"
-    result = run("--draws --axis q[curfew]=1,inf --output final_size --out out", str(folder))
+    result = run("--draws --axis q[closure]=1,inf --output final_size --out out", str(folder))
     assert result.exit_code == 0, result.stderr
     size = xr.load_dataset("out/sweep.nc")["final_size"]
-    assert size.sizes == {"draw": 600, "q[curfew]": 2}
+    assert size.sizes == {"draw": 300, "q[closure]": 2}
     assert (size[:, 0] > size[:, 1]).all()
     assert size.std("draw").min() > 0
 

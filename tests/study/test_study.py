@@ -42,7 +42,7 @@ def test_a_small_file_gets_the_documented_defaults(path):
     assert str(study.priors["reported_fraction"]) == "Beta(5, 5)"
     assert study.fixed == {"population": 1e6, "latent_period": 4, "infectious_period": 1, "T[lockdown]": 14}
     assert [warning.code for warning in study.warnings] == ["assumed_periods"]
-    np.testing.assert_array_equal(study.series["cases"].count, NEW[1:])
+    np.testing.assert_array_equal(study.series["cases"].counts, NEW[1:])
 
 
 def test_the_default_of_f_follows_the_evidence(path):
