@@ -55,7 +55,7 @@ def deliver_each(
             }
             good = {label: result for label, result in results.items() if not isinstance(result, Exception)}
             if not good:
-                raise _nothing_worked(results)
+                raise nothing_worked(results)
             places = _write_regions(good, staging, pages, progress)
             write_overview(results, staging, places if pages else None)
         regions = {label: _entry(result, places.get(label)) for label, result in results.items()}
@@ -63,7 +63,7 @@ def deliver_each(
         write_json(provenance(seed=seed) | {"regions": regions}, staging / "summary.json")
         if not as_json:
             show_overview(results, console())
-        _warn_each(results)
+        warn_each(results)
 
 
 def _write_regions(results: Mapping[str, "Result"], staging: Path, pages: bool, progress: Progress) -> dict[str, str]:
@@ -92,7 +92,7 @@ def _entry(result: "Result | Exception", place: str | None) -> dict[str, Any]:
     return {"folder": place} | {key: summary[key] for key in ("start", "trusted", "parameters", "warnings")}
 
 
-def _warn_each(results: "Results") -> None:
+def warn_each(results: "Results") -> None:
     """Each failure in full, and each kind of warning once, with the regions that have it."""
     kinds: dict[str, dict[str, str]] = {}
     for label, result in results.items():
@@ -108,7 +108,7 @@ def _warn_each(results: "Results") -> None:
         warn([(code, example + message)], regions)
 
 
-def _nothing_worked(errors: "Results") -> Exception:
+def nothing_worked(errors: "Results") -> Exception:
     kind = InputError if all(isinstance(error, InputError) for error in errors.values()) else ComputationError
     reasons = [f"{label}: {error}" for label, error in list(errors.items())[:3]]
     return kind("\n".join([f"None of the {len(errors)} regions gave a result.", *reasons]))

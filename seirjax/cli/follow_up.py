@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from seirjax.cli.console import console, inert
+from seirjax.cli.console import console
 from seirjax.cli.source import Source
 from seirjax.errors import InputError
 
@@ -34,14 +34,9 @@ def output_folder(folder: Path, out: Path | None, command: str) -> Path:
 
 def print_table(rows: list[list[str]], header: list[str]) -> None:
     """A plain table, after an empty line."""
-    from rich import box
-    from rich.table import Column, Table
-    from rich.text import Text
+    from seirjax.report.terminal import show_rows
 
-    table = Table(*(Column(Text(name), overflow="fold") for name in header), box=box.SIMPLE_HEAD, show_edge=False)
-    for row in rows:
-        table.add_row(*(Text(inert(cell)) for cell in row))
-    console().print("", table)
+    show_rows(console(), header, rows)
 
 
 def cell(row: "pd.Series", quantity: str, study: Any) -> str:

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from seirjax.cli.console import console, progress_bars, say, warn
-from seirjax.cli.deliver import _nothing_worked, _warn_each
+from seirjax.cli.deliver import nothing_worked, warn_each
 from seirjax.cli.flags import Json, Out, Seed, option
 from seirjax.cli.output import writing
-from seirjax.cli.regions import Regions, _population
+from seirjax.cli.regions import Regions, population_of
 from seirjax.cli.source import Source
 from seirjax.errors import ComputationError, InputError
 from seirjax.runtime.progress import Progress
@@ -60,7 +60,7 @@ class BareSeries:
         listed = read_populations(regions.populations) if regions.populations else {}
         for name, cases in read.items() if regions.by and (listed or population is not None) else ():
             try:
-                populations[name] = _population(name, cases, listed, population)
+                populations[name] = population_of(name, cases, listed, population)
             except InputError as error:
                 tables[name] = error
         from seirjax.forecasting.recent import require_options
@@ -92,14 +92,14 @@ def forecast(source: Source, how: Forecasting, regions: Regions, out: Out = None
             outcomes, provenance = compute(source, regions, how, progress)
             first = next(iter(outcomes.values()))
             if all(isinstance(each, Exception) for each in outcomes.values()):
-                raise _nothing_worked(outcomes) if regions.by else first
+                raise nothing_worked(outcomes) if regions.by else first
             progress("Writing the forecast", 0, 1)
             from seirjax.report.forecast_files import show_forecast, show_regions, write_forecasts
 
             write_forecasts(outcomes, staging, provenance, by_region=bool(regions.by))
         if not as_json:
             show_regions(outcomes, console()) if regions.by else show_forecast(first, console())
-        _warn_each(outcomes) if regions.by else warn(first.warnings)
+        warn_each(outcomes) if regions.by else warn(first.warnings)
 
 
 def _from_series(

@@ -52,7 +52,7 @@ class Regions:
             )
 
         def study(label: str, cases: "pd.DataFrame") -> "Study":
-            own = dataclasses.replace(source, population=_population(label, cases, listed, source.population))
+            own = dataclasses.replace(source, population=population_of(label, cases, listed, source.population))
             if settings is None:
                 return own.study_of(cases, label)
             if settings.deaths is None:  # the table is in hand, so the file need not be read again for each region
@@ -69,7 +69,7 @@ class Regions:
         return studies
 
 
-def _population(label: str, cases: "pd.DataFrame", listed: dict[str, float], otherwise: float | None) -> float:
+def population_of(label: str, cases: "pd.DataFrame", listed: dict[str, float], otherwise: float | None) -> float:
     from seirjax.cases.text import fold
 
     alike = (people for name, people in listed.items() if fold(name) == fold(label))

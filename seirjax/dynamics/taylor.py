@@ -5,7 +5,7 @@ The field is run once on symbolic power series, so the coefficients come from th
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import diffrax
@@ -51,6 +51,11 @@ def coefficients(term: diffrax.ODETerm, y: Any, args: Any, order: int) -> list[A
     return [jax.tree.unflatten(structure, column) for column in zip(*known, strict=True)]
 
 
+def polynomial(terms: Sequence[Any], x: Any) -> Any:
+    """Σ terms[k] x^k, by Horner's rule."""
+    return functools.reduce(lambda value, lower: value * x + lower, reversed(terms))
+
+
 class Taylor(diffrax.AbstractSolver):
     """An explicit solver of any `degree`, for an autonomous `ODETerm` made of sums and products."""
 
@@ -69,9 +74,6 @@ class Taylor(diffrax.AbstractSolver):
         return terms.vf(t0, y0, args)
 
     def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any) -> Any:
-        def horner(*column: Any) -> Any:
-            return functools.reduce(lambda value, lower: value * (t1 - t0) + lower, reversed(column))
-
         term = getattr(terms, "term", terms)  # diffeqsolve wraps the term
-        y1 = jax.tree.map(horner, *coefficients(term, y0, args, self.degree))
+        y1 = jax.tree.map(lambda *column: polynomial(column, t1 - t0), *coefficients(term, y0, args, self.degree))
         return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful

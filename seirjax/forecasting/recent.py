@@ -16,8 +16,8 @@ from seirjax.errors import ComputationError, InputError, Notice, suggest
 from seirjax.forecasting import ahead, laplace, walk
 from seirjax.forecasting.result import Forecast, R_table, quantile_table
 from seirjax.forecasting.window import DAYS, Window, cut_window, weekly_counts
-from seirjax.inference.prediction import generator
 from seirjax.runtime.precision import in_float64
+from seirjax.runtime.seeds import generator
 
 DRAWS = 2000
 METHODS = ("laplace", "nuts")

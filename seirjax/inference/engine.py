@@ -15,11 +15,11 @@ from seirjax.dynamics.equations import total
 from seirjax.dynamics.model import Model
 from seirjax.dynamics.simulate import final_size, size_from
 from seirjax.errors import ComputationError, InputError
-from seirjax.inference.compiling import kernel
 from seirjax.inference.course import solve
 from seirjax.inference.observation import Reports
 from seirjax.inference.prior_draws import PriorTable, tabulate_priors
 from seirjax.inference.problem import Grid, Problem, build_problem
+from seirjax.runtime.compiling import in_batches, kernel
 from seirjax.study.study import Structure, Study
 
 R = TypeVar("R")
@@ -44,13 +44,6 @@ class Description(NamedTuple):
     infected_share: Any  # of the susceptible, by the last report
     fastest_rate: Any
     solution: Any  # for the audit
-
-
-def in_batches(function: Callable[..., R], size: int, *rows: Any) -> R:
-    """`function` over arrays of any length, `size` rows at a time, so that one compile serves them all."""
-    count = len(rows[0])
-    parts = [function(*(row[np.arange(k, k + size) % count] for row in rows)) for k in range(0, count, size)]
-    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
 
 
 def derived(structure: Structure, model: Model) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from seirjax.inference import cautions
 from seirjax.inference.anneal import POINTS, Cloud, anneal, around, from_prior, move
 from seirjax.inference.engine import Description, Engine, prepare
 from seirjax.inference.estimate import Estimate
-from seirjax.inference.prediction import generator
 from seirjax.inference.residuals import check_fit
 from seirjax.inference.rivals import find_rivals
 from seirjax.inference.search import Search, search
@@ -18,6 +17,7 @@ from seirjax.inference.summary import INTERVAL, narrowed, tabulate
 from seirjax.inference.timing import check_timing
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
+from seirjax.runtime.seeds import generator
 from seirjax.study.study import Study
 
 DRAWS = 8 * POINTS
@@ -33,12 +33,14 @@ class Fit(Estimate):
         profiles: for each unknown, a table of `value` and `loss`, the rise above the least.
         converged: whether a further Newton step would gain next to nothing.
         disputed: the rows of the table that a rival optimum puts elsewhere.
+        with_priors: False for maximum likelihood and least squares, where the priors only start the search.
     """
 
     history: np.ndarray
     profiles: dict[str, pd.DataFrame]
     converged: bool = True
     disputed: tuple[str, ...] = ()
+    with_priors: bool = True
 
 
 @in_float64
@@ -105,8 +107,8 @@ def fit_prepared(engine: Engine, priors: bool, seed: int, progress: Progress) ->
         table.loc[~table["identified"], INTERVAL] = np.nan
         draws = draws if identified["final_size"] else {}
     disputed = tuple(name for name in estimates if rivals.disputed & _sources(study, name))
-    profiles = _profiles(engine, found)
-    return Fit(study, seed, table, draws, warnings, verdict.trusted, found.history, profiles, converged, disputed)
+    of_search = found.history, _profiles(engine, found), converged, disputed, with_priors
+    return Fit(study, seed, table, draws, warnings, verdict.trusted, *of_search)
 
 
 def _spread(engine: Engine, found: Search, cloud: Cloud | None, rng: np.random.Generator) -> np.ndarray:

@@ -11,8 +11,8 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from seirjax.inference.anneal import Cloud
-from seirjax.inference.compiling import kernel
 from seirjax.inference.problem import Problem
+from seirjax.runtime.compiling import kernel
 from seirjax.runtime.progress import Progress
 from seirjax.study.settings import Sampler
 

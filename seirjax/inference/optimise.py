@@ -8,9 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from seirjax.inference.compiling import kernel
-from seirjax.inference.engine import in_batches
 from seirjax.inference.problem import Problem
+from seirjax.runtime.compiling import in_batches, kernel
 
 STARTS = 32
 MOST_ITERATIONS = 400

@@ -11,14 +11,8 @@ from seirjax.inference.observation import GREATEST_DISPERSION, dispersion_name
 from seirjax.inference.problem import Grid
 from seirjax.inference.summary import Draws
 from seirjax.runtime.precision import in_float64
+from seirjax.runtime.seeds import generator
 from seirjax.study.study import Study
-
-
-def generator(seed: int) -> np.random.Generator:
-    """The random numbers of one computation."""
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
-    return np.random.default_rng(seed)
 
 
 def with_noise(

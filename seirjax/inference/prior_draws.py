@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from seirjax.errors import InputError
-from seirjax.inference.compiling import kernel
+from seirjax.runtime.compiling import kernel
 from seirjax.study.priors import Prior
 
 _POINTS = 4001

@@ -14,11 +14,12 @@ from seirjax.inference.engine import Description, Engine, prepare
 from seirjax.inference.fitting import Fit
 from seirjax.inference.nuts import Chains, run_chains
 from seirjax.inference.posterior import Posterior, from_groups, to_dataset
-from seirjax.inference.prediction import generator, with_noise
+from seirjax.inference.prediction import with_noise
 from seirjax.inference.residuals import check_fit
 from seirjax.inference.summary import narrowed
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
+from seirjax.runtime.seeds import generator
 from seirjax.study.study import Study
 
 CAREFUL_ACCEPT = 0.99

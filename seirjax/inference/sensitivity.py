@@ -13,10 +13,10 @@ from seirjax.inference.anneal import start_cloud
 from seirjax.inference.engine import Description, Engine, prepare
 from seirjax.inference.estimate import Estimate
 from seirjax.inference.optimise import descend
-from seirjax.inference.prediction import generator
 from seirjax.inference.search import handicapped
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
+from seirjax.runtime.seeds import generator
 from seirjax.study.study import Study
 
 # Only the latent period is also halved: a shorter infectious period would need finer steps, and a compile of its own.

@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from seirjax.cases.series import day_text
@@ -15,6 +13,7 @@ from seirjax.forecasting.backtests import Backtest
 from seirjax.forecasting.result import Forecast
 from seirjax.forecasting.scores import summarise
 from seirjax.report import forecast_figures, style, words
+from seirjax.report.terminal import show_rows
 from seirjax.results import write_csv, write_json
 
 Outcomes = Mapping[str, Forecast | Exception]
@@ -66,15 +65,6 @@ def write_backtest(tested: Backtest, folder: Path, provenance: dict[str, Any]) -
     style.save(forecast_figures.tracks_figure(tested), folder / "figures" / "forecasts.png")
 
 
-def _print_table(console: Console, headers: list[str], rows: list[list[Any]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for k, header in enumerate(headers):
-        table.add_column(header, justify="right" if k else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(words.printable(cell)) for cell in row))
-    console.print(table)
-
-
 def _range(quantiles: pd.Series, lower: float, upper: float) -> str:
     return f"{words.people(quantiles[lower], 3)} to {words.people(quantiles[upper], 3)}"
 
@@ -91,7 +81,7 @@ def show_forecast(made: Forecast, console: Console) -> None:
     rows = [[f"{day_text(day)} (reported)", f"{count:,.0f}", "", ""] for day, count in made.history.iloc[-2:].items()]
     for day, each in made.quantiles.iterrows():
         rows.append([day_text(day), words.people(each[0.5], 3), _range(each, 0.25, 0.75), _range(each, 0.025, 0.975)])
-    _print_table(console, ["week to", "median", "50% interval", "95% interval"], rows)
+    show_rows(console, ["week to", "median", "50% interval", "95% interval"], rows)
 
 
 def show_regions(outcomes: Outcomes, console: Console) -> None:
@@ -104,7 +94,7 @@ def show_regions(outcomes: Outcomes, console: Console) -> None:
         last, first = each.summary()["last_week"], each.quantiles.iloc[0]
         ahead = [words.people(first[0.5], 3), _range(first, 0.025, 0.975)]
         rows.append([location, words.people(last, 3), _R_now(each), *ahead])
-    _print_table(console, ["region", "last week", "R (95%)", "next week", "95% interval"], rows)
+    show_rows(console, ["region", "last week", "R (95%)", "next week", "95% interval"], rows)
 
 
 def show_backtest(tested: Backtest, console: Console) -> None:
@@ -122,4 +112,4 @@ def show_backtest(tested: Backtest, console: Console) -> None:
             ]
             for label, row in table.iterrows()
         ]
-        _print_table(console, [name, "relative WIS", "WIS (baseline)", "in 50%", "in 95%"], rows)
+        show_rows(console, [name, "relative WIS", "WIS (baseline)", "in 50%", "in 95%"], rows)

@@ -51,7 +51,7 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
         script="sliders.js",
         parameters=tables.parameters(estimate, diagnostics=True) if trusted else None,
         method=_method(result),
-        assumptions=tables.assumptions(study),
+        assumptions=tables.assumptions(study, getattr(estimate, "with_priors", True)),
         premises=_premises(study),
         provenance=provenance(study, estimate.seed),
         study_file=study.files()["study.toml"],

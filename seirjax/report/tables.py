@@ -159,16 +159,16 @@ def differences(study: Study, what_if: WhatIf) -> Table:
     return Table("Differences from what happened", [Cell("Scenario"), *_what_if_head(study, what_if)], rows)
 
 
-def assumptions(study: Study) -> Table:
+def assumptions(study: Study, with_priors: bool) -> Table:
     """What the study fixes, and the prior of what it does not."""
 
     def fixed(name: str, value: float) -> str:
         return day_text(study, value, year=True) if is_date(name) else words.number(value, 6)
 
-    kind = "starts the search" if study.least_squares else "prior"
+    kind = "prior" if with_priors else "only starts the search"
     rows = [[Cell(name, meaning(name)), Cell(fixed(name, value), "fixed")] for name, value in study.fixed.items()]
     for name, prior in study.priors.items():
-        central = str(prior).startswith("between") and not study.least_squares
+        central = str(prior).startswith("between") and with_priors
         text = re.sub(r"[\d.]+e\+\d+", lambda found: words.number(float(found[0]), 6), str(prior))
         rows.append([Cell(name, meaning(name)), Cell(text, kind + ", central 95%" * central)])
     return Table("Assumptions", [Cell("Quantity"), Cell("Value or prior")], rows)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -52,6 +52,11 @@ def say(console: Console, text: str, style: str = "") -> None:
 def as_text(text: str, style: str = "") -> Text:
     """Text that rich will not read as markup, and that the terminal will not act on."""
     return Text(printable(text), style)
+
+
+def show_rows(console: Console, head: list[str], rows: list[list[Any]]) -> None:
+    """Print a table of plain cells."""
+    show_table(console, Table("", [*map(Cell, head)], [[Cell(str(cell)) for cell in row] for row in rows]))
 
 
 def show_table(console: Console, table: Table) -> None:

@@ -99,6 +99,7 @@ def _read_fit(folder: Path, study: "Study", told: dict[str, Any]) -> "Fit":
         trusted=told["trusted"],
         converged=told["converged"],
         disputed=tuple(told["disputed"]),
+        with_priors=told["with_priors"],
         **fit_fields(read_netcdf(folder / "fit.nc")),
     )
 

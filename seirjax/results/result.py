@@ -115,5 +115,5 @@ def hashes(files: Mapping[str, str]) -> dict[str, str]:
 
 
 def _fit_summary(fit: Fit) -> dict[str, Any]:
-    told = {name: getattr(fit, name) for name in ("seed", "trusted", "converged", "disputed", "warnings")}
-    return told | {"parameters": fit.parameters.to_dict("index")}
+    told = {name: getattr(fit, name) for name in ("seed", "trusted", "converged", "disputed", "with_priors")}
+    return told | {"warnings": fit.warnings, "parameters": fit.parameters.to_dict("index")}

@@ -15,9 +15,9 @@ from seirjax.dynamics import fixed
 from seirjax.dynamics.equations import TERM, Rates, State, total
 from seirjax.dynamics.model import Model
 from seirjax.dynamics.simulate import size_from
-from seirjax.dynamics.taylor import coefficients
+from seirjax.dynamics.taylor import coefficients, polynomial
 from seirjax.errors import Notice
-from seirjax.inference.compiling import kernel
+from seirjax.runtime.compiling import in_batches, kernel
 
 MAX_STEPS = 2_000_000
 TINY = 1e-280
@@ -83,7 +83,7 @@ def follow_setting(setting: Setting, days: Any, stride: float, negligible: Any) 
     order = np.argsort(model.R0 * setting.contacts[:, -1] * setting.start.S / model.population)
     each = np.ones(len(order))
     lanes = _widened(setting), days * each, stride / setting.fastest, negligible * each
-    return pick(_in_chunks(_follow, pick(lanes, order)), np.argsort(order)).since(-setting.contacts.shape[1])
+    return pick(in_batches(_follow, CHUNK, pick(lanes, order)), np.argsort(order)).since(-setting.contacts.shape[1])
 
 
 def slopes(setting: Setting, stride: float, negligible: float, switches: np.ndarray, contacts: np.ndarray) -> Course:
@@ -94,12 +94,12 @@ def slopes(setting: Setting, stride: float, negligible: float, switches: np.ndar
     rates = _widened(setting._replace(switches=switches, contacts=contacts))
     each = np.ones(len(switches))
     lanes = _widened(setting), stride / setting.fastest, negligible * each, rates.switches, rates.contacts
-    return _in_chunks(_slopes, lanes).since(-setting.contacts.shape[1])
+    return in_batches(_slopes, CHUNK, lanes).since(-setting.contacts.shape[1])
 
 
 def setting_of(models: Model) -> Setting:
     """The kernel's form of a batch."""
-    return _in_chunks(_setting, models, 16 * CHUNK)  # so little work that the calls are the cost
+    return in_batches(_setting, 16 * CHUNK, models)  # so little work that the calls are the cost
 
 
 def regrowth(where: str, course: Course) -> list[Notice]:
@@ -122,16 +122,6 @@ def pick(batch: Any, index: Any) -> Any:
 def with_leaves(model: Model, **leaves: Any) -> Model:
     """`replace` without its checks, which a batch would not pass. It sets only arguments that the model has."""
     return jax.tree.map_with_path(lambda path, leaf: leaves.get(path[0].name, leaf), model)
-
-
-def _in_chunks(function: Any, batch: Any, size: int = CHUNK) -> Any:
-    """`function` of a batch of any size, through one compiled size."""
-    leaves, structure = jax.tree.flatten(batch)
-    count = len(leaves[0])
-    padded = np.minimum(np.arange(count + -count % size), count - 1)
-    columns = [np.asarray(leaf)[padded].reshape(len(padded) // size, size, *leaf.shape[1:]) for leaf in leaves]
-    parts = [function(jax.tree.unflatten(structure, chunk)) for chunk in zip(*columns, strict=True)]
-    return jax.tree.map(lambda *column: np.concatenate(column)[:count], *parts)
 
 
 def _widened(setting: Setting) -> Setting:
@@ -210,16 +200,16 @@ def _step(walk: _Walk, rates: Rates, length: Array, days: Array) -> _Walk:
     infectious = [total(term.I) for term in terms]
     # At a maximum the height does not depend on the place, so the search needs no derivative.
     x = _highest_point(jax.lax.stop_gradient(infectious))
-    height = _polynomial(infectious, x)
+    height = polynomial(infectious, x)
     higher = height > walk.peak
     counted = jnp.where(length > 0, (days - walk.day) / jnp.where(length > 0, length, 1.0), -1.0)
     return walk._replace(
         day=walk.day + length,
-        state=jax.tree.map(lambda *column: _polynomial(column, 1.0), *terms),
+        state=jax.tree.map(lambda *column: polynomial(column, 1.0), *terms),
         peak=jnp.where(higher, height, walk.peak),
         peak_day=jnp.where(higher, walk.day + x * length, walk.peak_day),
         removed=jnp.where(
-            counted >= 0, _polynomial([term.R for term in terms], jnp.minimum(counted, 1.0)), walk.removed
+            counted >= 0, polynomial([term.R for term in terms], jnp.minimum(counted, 1.0)), walk.removed
         ),
     )
 
@@ -246,10 +236,6 @@ def _effective_R(model: Model, state: State, rates: Rates) -> Array:
     return rates.contact * state.S * model.infectious_period
 
 
-def _polynomial(terms: Any, x: Any) -> Any:
-    return functools.reduce(lambda value, lower: value * x + lower, reversed(terms))
-
-
 def _highest_point(terms: list[Array]) -> Array:
     """Where in [0, 1] a step's polynomial is highest."""
     slope = [k * term for k, term in enumerate(terms)][1:]
@@ -257,10 +243,10 @@ def _highest_point(terms: list[Array]) -> Array:
     # Just after a switch, I can turn twice within a step, so the slopes at the ends do not tell.
     x, height = jnp.zeros_like(terms[0]), terms[0]
     for trial in (0.25, 0.5, 0.75, 1.0):
-        there = _polynomial(terms, trial)
+        there = polynomial(terms, trial)
         x, height = jnp.where(there > height, trial, x), jnp.maximum(there, height)
     low, high = jnp.maximum(x - 0.25, 0.0), jnp.minimum(x + 0.25, 1.0)
     for _ in range(3):
-        curvature = _polynomial(bend, x)
-        x = jnp.clip(x - _polynomial(slope, x) / jnp.where(curvature < 0, curvature, -jnp.inf), low, high)
+        curvature = polynomial(bend, x)
+        x = jnp.clip(x - polynomial(slope, x) / jnp.where(curvature < 0, curvature, -jnp.inf), low, high)
     return x

@@ -13,6 +13,7 @@ from seirjax.dynamics.model import Model
 from seirjax.errors import InputError, Notice, suggest
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
+from seirjax.runtime.seeds import generator
 from seirjax.scenarios.changes import as_strength
 from seirjax.scenarios.course import Course, pick, regrowth
 from seirjax.scenarios.course_audit import passes_audit, refined
@@ -115,8 +116,6 @@ def _split(ensemble: Ensemble, probability: float, seed: int) -> tuple[Model, Mo
     """The draws to plan on, the draws to check on, and how many of the first must keep to the limits."""
     if not ensemble.draws:
         return ensemble.models, ensemble.models, 1
-    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
     # The k-th lowest of n draws lies above the p-quantile unless k or more fall below it: a binomial tail.
     needed = math.ceil(math.log(1 - CONFIDENCE) / math.log(probability))
     if 2 * needed > ensemble.draws:
@@ -125,7 +124,7 @@ def _split(ensemble: Ensemble, probability: float, seed: int) -> tuple[Model, Mo
             f"but there are {ensemble.draws:,}. Sample more, or ask for a lower probability."
         )
     count = min(ensemble.draws // 2, max(SEEN, needed))
-    order = np.random.default_rng(seed).permutation(ensemble.draws)
+    order = generator(seed).permutation(ensemble.draws)
     rank = min(int(stats.binom.ppf(CONFIDENCE, count, probability)) + 1, count)
     return pick(ensemble.models, order[:count]), pick(ensemble.models, order[count:]), rank
 

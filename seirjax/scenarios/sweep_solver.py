@@ -6,7 +6,7 @@ short steps without being told, and a point's answer does not depend on its neig
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +16,7 @@ from jax import Array
 
 from seirjax.dynamics.adaptive import MAX_STEPS
 from seirjax.dynamics.equations import TERM, Rates, State, total
-from seirjax.dynamics.taylor import coefficients
+from seirjax.dynamics.taylor import coefficients, polynomial
 
 DEGREE = 12
 
@@ -50,7 +50,7 @@ def cross(walk: Walk, rates: Rates, start: Array, end: Array, tolerance: Array, 
             length = jnp.minimum(length, 0.4 * DEGREE / (rates.latent + rates.removal))
             length = jnp.clip(_one_turn(series), 1e-3 * length, length)
         length = jnp.minimum(length, left)
-        return _in_one_pass((jax.tree.map(lambda *terms: _polynomial(terms, length), *series), length))
+        return _in_one_pass((jax.tree.map(lambda *terms: polynomial(terms, length), *series), length))
 
     def plain_step(state: State, left: Array) -> tuple[State, Array]:
         state, length = step(state, left)
@@ -118,10 +118,6 @@ def _bits(floats: Array) -> Array:
     return jax.lax.bitcast_convert_type(floats, np.dtype(f"i{floats.dtype.itemsize}"))
 
 
-def _polynomial(terms: Sequence[Array], x: Array) -> Array:
-    return functools.reduce(lambda value, lower: value * x + lower, reversed(terms))
-
-
 def _step_length(series: list[State], tolerance: Array) -> Array:
     """The days over which the series' last term stays under `tolerance` times the number of people infectious.
 
@@ -167,16 +163,16 @@ def _summit(infectious: list[Array], length: Array) -> tuple[Array, Array]:
 
     def narrow(x: Array, change: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Array]:
         """Newton's method for a zero slope, with bisection whenever it would leave the bracket."""
-        rise = _polynomial(slope, x)
+        rise = polynomial(slope, x)
         low, high = jnp.where(rise > 0, x, low), jnp.where(rise > 0, high, x)
-        newton = x - rise / _polynomial(bend, x)
+        newton = x - rise / polynomial(bend, x)
         better = jnp.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
         better = jnp.where(change > precision, better, x)
         return _in_one_pass((better, jnp.abs(better - x), low, high))
 
     first = (length / 2, length, jnp.zeros_like(length), length)
     _, (x, *_) = _repeat(narrow, lambda _, change, *__: change - precision, first, jnp.asarray(60), 1)
-    return _polynomial(infectious, x), x
+    return polynomial(infectious, x), x
 
 
 def _higher(walk: Walk, height: Array, day: Array) -> Walk:

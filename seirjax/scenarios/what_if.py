@@ -10,7 +10,7 @@ import pandas as pd
 from seirjax import theory
 from seirjax.dynamics.model import Model
 from seirjax.errors import InputError, Notice
-from seirjax.inference.compiling import kernel
+from seirjax.runtime.compiling import kernel
 from seirjax.runtime.precision import in_float64
 from seirjax.runtime.progress import Progress, silent
 from seirjax.scenarios.changes import Change, Move, Remove, apply

@@ -68,6 +68,7 @@ def test_maximum_likelihood_finds_the_false_optimum_and_disowns_it():
     by_scipy = -stats.nbinom.logpmf(fit.study.series["cases"].counts, k, k / (k + mean)).sum()
     assert fit.history[-1] == pytest.approx(by_scipy, abs=1e-3)
     assert by_scipy < 302.8  # an independent search's best
+    assert not fit.with_priors
     assert not row["identified"]
     assert np.isnan(row["lower"])
     assert {"multiple_optima", "susceptibles_depleted"} <= codes(fit)

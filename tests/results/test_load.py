@@ -28,7 +28,7 @@ def edit_summary(folder, **keys):
 
 def test_a_result_that_is_saved_and_loaded_is_the_same(tmp_path):
     first = sj.load_result(KEPT)
-    first = dataclasses.replace(first, fit=dataclasses.replace(first.fit, disputed=("R0",)))
+    first = dataclasses.replace(first, fit=dataclasses.replace(first.fit, disputed=("R0",), with_priors=False))
     first.save(tmp_path / "copy")
     second = sj.load_result(tmp_path / "copy/summary.json")
     assert second.summary() == first.summary()
