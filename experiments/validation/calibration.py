@@ -30,7 +30,7 @@ SETTINGS = {
     "interventions.cut": {"T": {"between": [14, 26]}, "q": {"between": LOG_NORMAL["q"]}},
     "observation.dispersion": {"between": LOG_NORMAL["dispersion"]},
     "data.start": 0,
-    "sampler": {"chains": 2, "warmup": 100, "draws": 100} if args.small else {"chains": 2, "warmup": 200, "draws": 400},
+    "sampler": {"chains": 2, "warmup": 100, "draws": 100} if args.small else {},
 }
 
 

@@ -37,19 +37,19 @@ class Outlook(NamedTuple):
 
 
 OUTLOOK = Outlook(
-    ceiling=0.39,
-    ceiling_sd=0.15,
-    floor=6.3,
-    memory=0.8,
-    noisy=0.54,
+    ceiling=0.44,
+    ceiling_sd=0.24,
+    floor=3.4,
+    memory=0.76,
+    noisy=1.1,
     momentum=1.4,
-    braking=0.24,
+    braking=0.23,
     crowded=0.012,
     blind_braking=0.056,
-    first_sd=0.015,
-    sd=0.17,
-    relative_sd=0.97,
-    lumpiness=0.4,
+    first_sd=0.024,
+    sd=0.22,
+    relative_sd=0.63,
+    lumpiness=0.41,
 )
 TAILS = 5
 """The degrees of freedom of the steps ahead, which follow Student's t."""
