@@ -37,19 +37,19 @@ class Outlook(NamedTuple):
 
 
 OUTLOOK = Outlook(
-    ceiling=0.44,
-    ceiling_sd=0.24,
-    floor=3.4,
-    memory=0.76,
-    noisy=1.1,
-    momentum=1.4,
-    braking=0.23,
-    crowded=0.012,
-    blind_braking=0.056,
-    first_sd=0.024,
-    sd=0.22,
-    relative_sd=0.63,
-    lumpiness=0.41,
+    ceiling=0.35,
+    ceiling_sd=0.15,
+    floor=5.3,
+    memory=0.79,
+    noisy=0.22,
+    momentum=1.6,
+    braking=0.21,
+    crowded=0.011,
+    blind_braking=0.054,
+    first_sd=0.082,
+    sd=0.28,
+    relative_sd=0.78,
+    lumpiness=0.43,
 )
 TAILS = 5
 """The degrees of freedom of the steps ahead, which follow Student's t."""
@@ -107,7 +107,8 @@ def look_back(
     kinds = rng.choice(len(shares), (draws, weeks * reports), p=shares)
     k = np.take_along_axis(dispersions, kinds, axis=1).reshape(draws, weeks, reports)
     return course, Draws(
-        week=week,
+        # One draw's own last step is mostly noise, and carrying it on scores worse than carrying on the mean of all.
+        week=week._replace(rise=np.full(draws, week.rise.mean())),
         dispersion=np.exp(log_dispersion),
         departure=np.full(draws, _departure(window, course.cases.mean(0))),
         has_population=np.full(draws, problem.has_population),

@@ -78,7 +78,7 @@ class Forecaster:
         warnings = []
         if not {"latent_period", "infectious_period"} <= options.keys():
             message = (
-                f"R assumes a latent period of {model.latent_period:g} and an infectious period of "
+                f"R and the forecast assume a latent period of {model.latent_period:g} and an infectious period of "
                 f"{model.infectious_period:g} day(s). For another disease, set model.latent_period and "
                 "model.infectious_period."
             )

@@ -143,11 +143,9 @@ def tracks_figure(tested: Backtest, horizon: int = 2) -> Figure:
     horizon = min(horizon, tested.scores["horizon"].max())
     ranked = tested.by_location["relative_wis"].xs(horizon, level="horizon").sort_values(ascending=False)
     shown = ranked.iloc[:MOST_PANELS]
-    heading = (
-        f"Weekly cases, and the forecasts made {horizon} week(s) before with 95% intervals. Red points fell outside"
-    )
+    heading = f"Weekly cases and their {horizon}-week forecasts (relative WIS). Red points fell outside the 95% band"
     names = [f"{style.short(location, 17)} ({words.number(score, 2)})" for location, score in shown.items()]
-    figure, axes = _panels(names, f"{heading}. In brackets, relative WIS")
+    figure, axes = _panels(names, heading)
     for location, ax in zip(shown.index, axes, strict=True):
         own = [made.weeks.iloc[[horizon - 1]] for made in tested.forecasts.values() if made.location == location]
         weeks = pd.concat(own)
