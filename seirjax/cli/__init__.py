@@ -1,5 +1,6 @@
 """The command line: each command parses, calls and prints. Heavy imports wait inside the functions that need them."""
 
+import gc
 import os
 import sys
 import warnings
@@ -17,6 +18,12 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy terminal cannot show λ
 
+    # Imports and tracing make millions of objects that stay. Searching them for garbage takes a tenth of a run.
+    gc.set_threshold(100_000, 20, 50)
+
     from seirjax.cli.app import app
 
-    app(prog_name="seirjax")
+    try:
+        app(prog_name="seirjax")
+    finally:
+        gc.freeze()

@@ -16,6 +16,8 @@ from seirjax.dynamics.model import Model
 Advance = Callable[[State, Rates], State]
 """Solves the equations over one unit of time. A stretch's length is folded into its rates, so ∂/∂T flows through it."""
 
+_FEW_SWITCHES = 6
+
 
 def as_floats(tree: Any) -> Any:
     """Every leaf as an array of the caller's precision."""
@@ -59,5 +61,19 @@ def march(model: Model, ts: Array, advance: Advance, steps: int = 1) -> State:
     start = as_floats(model.initial_state())
     inputs = (jnp.repeat(lengths / steps, steps), jnp.repeat(full.contact * contacts, steps), keep.ravel())
     _, states = jax.lax.scan(step, start, inputs)
-    at_reports = states[steps - 1 :: steps].at[report_at].get(unique_indices=True, mode="promise_in_bounds")
-    return jax.tree.unflatten(jax.tree.structure(start), list(at_reports.T))
+    return jax.tree.unflatten(jax.tree.structure(start), list(_take(states[steps - 1 :: steps], report_at).T))
+
+
+def _take(rows: Array, kept: Array) -> Array:
+    """`rows[kept]`, where `kept` rises and skips a row for each switch.
+
+    The derivative of indexing is a scatter, which stops JAX 0.10 from compiling the caller's loop as one function and
+    makes a gradient several times slower. So the usual few switches are skipped by choosing among slices.
+    """
+    switches, place = len(rows) - len(kept), jnp.arange(len(kept))
+    if switches > _FEW_SWITCHES:
+        return rows.at[kept].get(unique_indices=True, mode="promise_in_bounds")
+    taken = rows[: len(kept)]
+    for k in range(1, switches + 1):
+        taken = jnp.where((kept == place + k)[:, None], rows[k : k + len(kept)], taken)
+    return taken

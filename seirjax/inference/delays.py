@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -39,7 +40,11 @@ def delay_weights(mean: Any, sd: Any, longest: int) -> Array:
 
 def delayed(events: Array, weights: Array) -> Array:
     """The convolution of daily `events` with a delay, from the first day that has a whole delay behind it."""
-    rows, length = weights.size, events.size
-    # Row k of this reshape is `events` shifted by k. Unlike `convolve` or a gather, it fuses into the caller's loop.
-    shifted = jnp.tile(events, rows + 1)[: rows * (length + 1)].reshape(rows, length + 1)[:, : length - rows + 1]
-    return (weights[::-1, None] * shifted).sum(0)
+    days = events.size - weights.size + 1
+
+    # A loop over the lags: XLA's `convolve`, and any gather of shifted copies, are several times slower on a CPU.
+    def add(total: Array, lag: tuple[Array, Array]) -> tuple[Array, None]:
+        first, weight = lag
+        return total + weight * jax.lax.dynamic_slice_in_dim(events, first, days, allow_negative_indices=False), None
+
+    return jax.lax.scan(add, jnp.zeros_like(events[:days]), (jnp.arange(weights.size), weights[::-1]))[0]
