@@ -109,7 +109,7 @@ def _gradient_race(loss: Callable[[Any, float], Any], tolerances: list[float], s
         return float(wrong.max())
 
     tolerance = cheapest(tolerances, error)
-    _, clock = timed(lambda: gradients(tolerance).block_until_ready(), 5)
+    _, clock = timed(lambda: gradients(tolerance).block_until_ready(), 2 if small else 40)
     return clock | {
         "count": len(points),
         "error": error(tolerance),

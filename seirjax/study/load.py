@@ -1,5 +1,6 @@
 """Finding a study, reading its file and its data, and applying the user's overrides."""
 
+import contextlib
 import copy
 import os
 import tomllib
@@ -115,9 +116,13 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise InputError("This is too large for a study file. A data file is named in one, under [data].")
-        return tomllib.loads(decode_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+        text = decode_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
     except OSError as error:
         raise InputError(f"Cannot read it: {error.strerror}.") from None
+    with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
+        return tomllib.loads(text)
+    try:
+        return tomllib.loads(text.replace("\u00a0", " "))  # as in text copied from a web page
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"Not valid TOML: {error}. `seirjax init FILE` writes an example to start from.") from None
 

@@ -103,6 +103,12 @@ def test_other_encodings_line_ends_and_quoted_dates_read_the_same(path, encoding
     assert_same(study, sj.load_study(path))
 
 
+def test_no_break_spaces_pasted_from_a_page_are_spaces(path):
+    study = sj.load_study(path)
+    path.write_text(SIMPLE.replace(" ", "\u00a0"), encoding="utf-8")
+    assert_same(study, sj.load_study(path))
+
+
 @pytest.mark.parametrize("name", [*bundled_studies(), "awkward"])
 def test_a_studys_own_files_give_it_again(name, path, tmp_path):
     awkward = {
