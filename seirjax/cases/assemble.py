@@ -28,6 +28,8 @@ def from_counts(layout: Layout, rows: np.ndarray, reports: Reports, counts: Coun
     known = np.isfinite(counts.of(reports.rows))
     if counts.kind == "new" and options.sum:
         warnings += _partial_sums(layout, reports, known & (reports.days <= last), known)
+    elif counts.kind == "new":
+        warnings += _empty_days(layout, reports, known, options)
     reports = reports.take(known)
     if not len(reports.rows):
         raise InputError(f"{counts.named} has no count in these rows. Choose others, or another --count-column.")
@@ -246,6 +248,20 @@ def _partial_sums(layout: Layout, reports: Reports, added: np.ndarray, known: np
         "Those sums hold only the groups that reported."
     )
     return [Notice("partial_sums", message)]
+
+
+def _empty_days(layout: Layout, reports: Reports, known: np.ndarray, options: Options) -> list[Notice]:
+    """A running total makes up for a missing day. New cases do only if the publisher adds it to the next."""
+    first, last = options.window(layout.days.dated)
+    given = reports.days[known & (reports.days >= first) & (reports.days <= last)]
+    days = np.setdiff1d(reports.days[~known], given)
+    if not len(given) or not len(days := days[(days > given.min()) & (days < given.max())]):
+        return []
+    message = (
+        f"{len(days):,} of the dates, from {layout.day_text(days[0])}, have no count. The next report is taken to "
+        "include their cases. If it does not, the series is too low there: fill them in."
+    )
+    return [Notice("missing_counts", message)]
 
 
 def _stopped_groups(layout: Layout, reports: Reports, values: np.ndarray, last: float) -> list[Notice]:

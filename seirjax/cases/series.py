@@ -9,10 +9,17 @@ import pandas as pd
 from seirjax.cases.columns import cell_text
 from seirjax.errors import InputError, Notice
 
+TOWERING = 5.0
+
 
 def day_text(day: Any) -> str:
     """A value of a series' index as it is written: an ISO date or a day number."""
     return day.date().isoformat() if isinstance(day, pd.Timestamp) else str(day)
+
+
+def day_words(day: Any) -> str:
+    """The same in a sentence, where a bare number would read as a count."""
+    return day_text(day) if isinstance(day, pd.Timestamp) else f"day {day}"
 
 
 def cases_to_csv(cases: pd.DataFrame) -> str:
@@ -55,6 +62,16 @@ def increments(cases: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
         "reports were merged with their neighbours, which keeps the total."
     )
     return counts, [Notice("revised_counts", message)]
+
+
+def towering(since: np.ndarray, until: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Which reports are `TOWERING` times any within two weeks of them. Weekly reports are too few to tell."""
+    rate, found = count / (until - since), np.zeros(len(count), bool)
+    for k in np.flatnonzero(count >= 100):
+        near = np.arange(*np.searchsorted(until, [until[k] - 14, until[k] + 14.5]))
+        others = rate[near[(near != k) & (count[near] > 0)]]
+        found[k] = len(others) >= 7 and rate[k] > TOWERING * others.max()
+    return found
 
 
 def _longest_rise(total: np.ndarray) -> np.ndarray:

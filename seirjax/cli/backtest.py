@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from seirjax.cli.console import console, progress_bars, warn
-from seirjax.cli.flags import Json, Out, Reading, option
+from seirjax.cli.flags import Json, Out, Population, Reading, option
 from seirjax.cli.forecast import BareSeries, Forecasting
 from seirjax.cli.output import writing
 from seirjax.cli.regions import Regions
@@ -23,7 +23,7 @@ def backtest(
     how: Forecasting,
     regions: Regions,
     reading: Reading,
-    population: Annotated[float | None, option("--population", "N", "The number of people, such as 10e6.")] = None,
+    population: Population = None,
     set: Annotated[list[str] | None, option("--set", "KEY=VALUE", "Such as model.latent_period=9. May repeat.")] = None,
     out: Out = None,
     as_json: Json = False,

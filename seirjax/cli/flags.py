@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import dataclasses
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,6 +17,20 @@ def option(name: str, metavar: str | None, help: str, **more: Any) -> Any:
     return typer.Option(name, metavar=metavar, help=help, **more)
 
 
+def people(text: str) -> float:
+    """A number of people. Groups of three digits may be set apart, except by a point, which is decimal.
+
+    >>> people("8.9e6"), people("8,900,000"), people("8 900 000")
+    (8900000.0, 8900000.0, 8900000.0)
+    """
+    grouped = re.fullmatch(r"[1-9]\d{0,2}([,'\s]\d{3})+", text)
+    try:
+        return float(re.sub(r"\D", "", text) if grouped else text)
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is not a number. Write it as 8900000 or 8.9e6.') from None
+
+
+Population = Annotated[float | None, option("--population", "N", "The number of people, such as 10e6.", parser=people)]
 Out = Annotated[Path | None, option("--out", "DIR", "The result folder. By default it is under results/.")]
 Seed = Annotated[int, option("--seed", "N", "The same seed gives the same result.", min=0, max=2**32 - 1)]
 Json = Annotated[bool, option("--json", None, "Print summary.json, and nothing else, on standard output.")]

@@ -60,7 +60,11 @@ def plan(folder: Folder, question: Question, out: Out = None, seed: Seed = 0, as
     names = ["summary.json", "plan.csv", "figures/plan.png"]
     with writing(output_folder(folder, out, "plan"), names, as_json=as_json) as staging:
         with progress_bars() as progress:
-            found = sj.plan(estimate, **arguments, seed=seed, progress=progress)
+            try:
+                found = sj.plan(estimate, **arguments, seed=seed, progress=progress)
+            except sj.ImpossibleLimit as error:  # whose message quotes numbers too
+                warn([*estimate.warnings, *error.best.warnings])
+                raise
             progress("Drawing the plan", 0, 1)
             from seirjax.report import plan_figures, style
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from seirjax.cli.console import say
-from seirjax.cli.flags import Reading, day, option, pairs, toml_value
+from seirjax.cli.flags import Population, Reading, day, option, pairs, toml_value
 from seirjax.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Source:
     """The SOURCE argument, and the flags that complete it or override it."""
 
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=_HELP)] = "france"
-    population: Annotated[float | None, option("--population", "N", "The number of people, such as 10e6.")] = None
+    population: Population = None
     intervention: Annotated[
         list[str] | None, option("--intervention", "DATE", "When contacts changed; or NAME=DATE. May repeat.")
     ] = None

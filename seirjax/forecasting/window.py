@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from seirjax.cases.series import day_text
+from seirjax.cases.series import TOWERING, day_words, towering
 from seirjax.errors import InputError, Notice
 from seirjax.study.calendar import date_of, days_of
 
@@ -16,7 +16,6 @@ LONGEST_GAP = 14
 """Days. A longer run of zeros is believed, and a longer silence is refused."""
 
 _MISSING_CASES = 5.0  # zeros are a gap in reporting when the days around them would have put this many cases there
-_BACKLOG = 5.0  # a report this many times higher than every other near it holds old cases
 
 
 class Window(NamedTuple):
@@ -64,17 +63,18 @@ def cut_window(total: pd.Series, origin: Any) -> tuple[Window, list[Notice]]:
     """The window that ends on `origin`, from a running total that ends no later, and what was odd about it."""
     day, level = days_of(total.index, origin), total.to_numpy(float)
     if not len(day) or day[-1] < -LONGEST_GAP:
-        raise InputError(f"There is no report in the {LONGEST_GAP} days up to {day_text(origin)} to forecast from.")
+        raise InputError(f"There is no report in the {LONGEST_GAP} days up to {day_words(origin)} to forecast from.")
     made = ~_gaps(day, level)
     day, level = day[made], level[made]
     since, until, count = day[:-1], day[1:], np.diff(level)
     inside = since >= -DAYS
     # A fall corrects some unknown earlier day, and hides the cases of its own.
-    backlogs = _backlogs(since, until, count)
+    backlogs, near = np.zeros(len(count), bool), until >= -DAYS - LONGEST_GAP
+    backlogs[near] = towering(since[near], until[near], count[near])
     usable = inside & (count >= 0) & ~backlogs
     if usable.sum() < 2 or (until - since)[usable].sum() < 7:
         raise InputError(
-            f"The {WEEKS} weeks up to {day_text(origin)} hold {usable.sum()} usable count(s) after the first report, "
+            f"The {WEEKS} weeks up to {day_words(origin)} hold {usable.sum()} usable count(s) after the first report, "
             f"covering {(until - since)[usable].sum()} day(s). A forecast needs at least 2, covering 7 days. "
             "Give a longer series, with a report at least every two weeks."
         )
@@ -106,24 +106,15 @@ def _gaps(day: np.ndarray, level: np.ndarray) -> np.ndarray:
     return gaps
 
 
-def _backlogs(since: np.ndarray, until: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """Which reports tower over those of the two weeks on either side. Weekly reports are too few to tell."""
-    rate, backlogs = count / (until - since), np.zeros(len(count), bool)
-    for k in np.flatnonzero((since >= -DAYS) & (count >= 100)):
-        others = rate[(np.abs(until - until[k]) <= LONGEST_GAP) & (until != until[k]) & (count > 0)]
-        backlogs[k] = len(others) >= 7 and rate[k] > _BACKLOG * others.max()
-    return backlogs
-
-
 def _notices(window: Window, origin: Any, falls: np.ndarray, backlogs: np.ndarray) -> list[Notice]:
     notices = []
     if len(falls):
-        dates = ", ".join(day_text(date) for date in date_of(falls, origin))
+        dates = ", ".join(day_words(date) for date in date_of(falls, origin))
         notices.append(Notice("revised_counts", f"The running total falls on {dates}. The forecast skips each fall."))
     if len(backlogs):
-        dates = ", ".join(day_text(date) for date in date_of(backlogs, origin))
+        dates = ", ".join(day_words(date) for date in date_of(backlogs, origin))
         message = (
-            f"The report of {dates} is over {_BACKLOG:g} times any near it. The forecast skips it as a backlog of old "
+            f"The report of {dates} is over {TOWERING:g} times any near it. The forecast skips it as a backlog of old "
             "cases. If they are new, the forecast is too low: run it again after the next report."
         )
         notices.append(Notice("backlog", message))
@@ -132,7 +123,7 @@ def _notices(window: Window, origin: Any, falls: np.ndarray, backlogs: np.ndarra
         notices.append(Notice("short_series", message))
     if (waiting := int(window.waiting[-1])) > max(window.waiting[:-1].max(), 0):
         message = (
-            f"No case has been reported since {day_text(date_of(-waiting, origin))}. The forecast takes that for "
+            f"No case has been reported since {day_words(date_of(-waiting, origin))}. The forecast takes that for "
             "late reporting, and adds the missing cases to the first week."
         )
         notices.append(Notice("late_reports", message))

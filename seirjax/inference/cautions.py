@@ -23,7 +23,7 @@ _REMEDIES = {
     "infectious_period": _PERIOD,
     "delay": "Fix it from cases whose dates of onset and of confirmation are both known.",
     "dispersion": "That matters little, unless there are very few reports.",
-    "growth_rate": "It takes more counts from before the first intervention.",
+    "growth_rate": "It takes more counts from the first weeks, before any intervention.",
 }
 
 
@@ -47,18 +47,17 @@ def depletion(study: Study, infected_share: np.ndarray, draws: Draws) -> list[No
     if (infected_share > DEPLETED).mean() > 0.025:
         low, middle, high = np.quantile(infected_share, [0.025, 0.5, 0.975])
         share = f"{middle:.0%}" + (f" (95%: {low:.0%} to {high:.0%})" if high - low > 0.01 else "")
-        check = "" if study.surveys else " Check that against a serological survey ([[serology]])."
         message = (
             f"This fit rests on the population running out of susceptibles: it has {share} of them infected by the "
-            f"last report. Fewer contacts or less testing would bend the curve in the same way.{check}"
+            "last report. Fewer contacts or less testing would bend the curve in the same way."
         )
-        return [Notice("susceptibles_depleted", message)]
+        return [*_unconfirmed(study, middle), Notice("susceptibles_depleted", message)]
     immune = draws.get("immune_fraction", study.fixed.get("immune_fraction", 0.0))
     last = draws[f"R[{study.interventions[-1]}]"] if study.interventions else draws["R0"] * (1 - immune)
     if (last > 1).mean() > 0.025:
-        grows = "is" if (last > 1).mean() > 0.975 else "may be"
+        grows = "is still" if (last > 1).mean() > 0.975 else "may still be"
         message = (
-            f"The final size rests on the population running out of susceptibles: the epidemic {grows} still growing, "
+            f"The final size rests on the population running out of susceptibles: the epidemic {grows} growing, "
             "and nothing else in the model stops it. Read it as what follows if contacts never change again, not as a "
             "forecast."
         )
@@ -66,13 +65,29 @@ def depletion(study: Study, infected_share: np.ndarray, draws: Draws) -> list[No
     return []
 
 
+def _unconfirmed(study: Study, infected_share: float) -> list[Notice]:
+    """The doubt about an f that only the bend of the curve speaks for."""
+    evidence = study.surveys or "deaths" in study.series
+    if evidence or infected_share <= DEPLETED or "reported_fraction" not in study.priors:
+        return []
+    message = (
+        "The share of cases confirmed and the final size hold only if immunity is what slowed the epidemic, and the "
+        "counts cannot show that. If contacts changed, give each date with --intervention. To test it, add a "
+        "serological survey ([[serology]]) or a series of deaths ([deaths])."
+    )
+    return [Notice("unconfirmed_immunity", message)]
+
+
 def prior_conflict(study: Study, name: str, preferred: float) -> Notice:
     """The warning for a prior that the data pull against."""
-    return Notice(
-        "prior_conflict",
-        f"The prior of {name} ({study.priors[name]}) fights the data, which prefer about {preferred:.3g}. Check its "
-        "units and widen it, unless you trust it more than this model.",
-    )
+    remedy = "Check its units and widen it, unless you trust it more than this model."
+    if name == "reported_fraction":
+        remedy = "Widen it only with other evidence of how many were infected: a missing intervention does this too."
+    elif name in type(study.settings.model).model_fields and preferred > 0 and name != "immune_fraction":
+        example = f"--set 'model.{name}={{between=[{preferred / 3:.2g},{3 * preferred:.2g}]}}'"
+        remedy = f"Check its units, and unless you trust it more than this model, widen it: {example}."
+    message = f"The prior of {name} ({study.priors[name]}) fights the data, which prefer about {preferred:.3g}."
+    return Notice("prior_conflict", f"{message} {remedy}")
 
 
 def beyond_prior(engine: Engine, estimates: Mapping[str, float]) -> list[str]:

@@ -65,8 +65,11 @@ def search(engine: Engine, cloud: Cloud, weights: np.ndarray, rng: np.random.Gen
 
 
 def handicapped(engine: Engine, ends: Descent, weights: np.ndarray) -> np.ndarray:
-    """The losses, raised where a fit both rests on depletion and lies where its priors hardly reach."""
-    if not weights.any():
+    """The losses, raised where a fit both rests on depletion and lies where its priors hardly reach.
+
+    With no intervention nothing else could slow the epidemic, so there is no other explanation to favour.
+    """
+    if not weights.any() or not engine.study.interventions:
         return ends.loss
     described = engine.describe(ends.z)
     beyond = np.any([engine.priors.excludes(name, described.values[name]) for name in engine.study.priors], axis=0)

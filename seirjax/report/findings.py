@@ -18,6 +18,11 @@ CAVEATS = {
     "high_r_hat": _UNSETTLED,
     "divergences": _UNSETTLED,
     "not_converged": _UNSETTLED,
+    "unconfirmed_immunity": (
+        "assumes mass immunity",
+        "This fit has the epidemic slow down because many people are immune, which the counts cannot confirm. If fewer "
+        "contacts slowed it instead, the share confirmed, the final size and all that follows from them are wrong.",
+    ),
     "delay_suspected": (
         "ignores a likely delay",
         "Reports seem to lag, which this study leaves out, so the effect of the measures and all that follows from it "
@@ -154,7 +159,8 @@ def _reporting(estimate: Estimate) -> list[str]:
         elif study.settings.reporting:
             when = " at first"
         if share.identified:
-            sentences.append(f"About {share.text(study, '%')} of infections were confirmed{when}.")
+            opening = "If immunity slowed the epidemic, about" if share.unconfirmed else "About"
+            sentences.append(f"{opening} {share.text(study, '%')} of infections were confirmed{when}.")
         else:
             remedy = "" if study.surveys else " A serological survey would settle it."
             sentences.append(_not_determined(estimate, f"the share of infections confirmed{when}", share, "%") + remedy)

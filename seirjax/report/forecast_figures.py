@@ -20,10 +20,10 @@ _BANDS = {0.95: 0.16, 0.8: 0.28, 0.5: 0.45}  # the share that each holds, and ho
 
 
 def headline(made: Forecast) -> str:
-    """The forecast for its last week, as a sentence."""
-    estimate, lower, upper = made.weeks.iloc[-1]
+    """The forecast for the coming week, as a sentence."""
+    estimate, lower, upper = made.weeks.iloc[0]
     what = " cases" if made.target == INCIDENCE else " ill"
-    when = f"{'in the week to' if made.target == INCIDENCE else 'on'} {words.day(made.weeks.index[-1])}"
+    when = f"{'in the week to' if made.target == INCIDENCE else 'on'} {words.day(made.weeks.index[0])}"
     count = words.with_interval(estimate, lower, upper, what, whole=True)
     return f"{style.short(made.location, 32)}: about {count} {when}"
 
@@ -93,10 +93,11 @@ def regions_figure(forecasts: Sequence[Forecast]) -> Figure:
     """A small fan chart for each region, or for the `MOST_PANELS` with the most cases to come."""
     shown = sorted(forecasts, key=lambda made: -made.quantiles[0.5].sum())[:MOST_PANELS]
     rising = sum(made.R["lower"].iloc[-1] > 1 for made in forecasts)
+    falling = sum(made.R["upper"].iloc[-1] < 1 for made in forecasts)
     which = f" of the {len(shown)} largest" if len(shown) < len(forecasts) else ""
     heading = (
-        f"R is clearly above 1 in {rising} of {len(forecasts)} regions. "
-        f"Weekly counts{which}, and forecasts with 50%, 80% and 95% intervals"
+        f"R is clearly above 1 in {rising} of {len(forecasts)} regions, and below in {falling}. "
+        f"Weekly counts{which}, with 50%, 80% and 95% forecasts"
     )
     figure, axes = _panels([made.location for made in shown], heading)
     for made, ax in zip(shown, axes, strict=True):

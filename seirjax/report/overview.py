@@ -55,10 +55,7 @@ def write_overview(results: Results, folder: str | os.PathLike[str], links: Mapp
         height, left = 1.75 + 0.24 * min(len(fitted), MOST_DRAWN), 0.3 + max(map(_inches, fitted))
         made, (ax,) = style.figure(height=max(height, 2.6), margins=(left, 0.25, 0.55, 1.0))
         regions(results, ax)
-        subject, states = _states(fitted)
-        style.heading(
-            made, f"{subject} is clearly below 1 in {_regions(states['below 1'])} out of {words.count(len(fitted))}"
-        )
+        style.heading(made, _finding(fitted))
         ax.set_title("", loc="left")
         caption = "Bars are 95% intervals. A hollow point is assumed, or not settled by the data."
         if len(fitted) > MOST_DRAWN:
@@ -175,22 +172,21 @@ def _regions(count: int) -> str:
     return f"{words.count(count)} region{'s' * (count != 1)}"
 
 
-def _states(fitted: Mapping[str, Estimate]) -> tuple[str, dict[str, int]]:
-    """Which R is the latest, and how many regions have its whole interval on each side of 1."""
+def _finding(fitted: Mapping[str, Estimate]) -> str:
+    """How many regions have the whole interval of their latest R on each side of 1."""
     latest = [_latest(_quantities(estimate)) for estimate in fitted.values()]
-    known = [each for each in latest if each.identified and not each.mistimed]
+    known = [each for each in latest if each.identified and not each.mistimed and not each.unconfirmed]
     below = sum((each.upper if each.has_interval else each.value) < 1 for each in known)
     above = sum((each.lower if each.has_interval else each.value) > 1 for each in known)
     subject = "After the last intervention R" if any(each.name != "R0" for each in latest) else "R"
-    return subject, {"below 1": below, "above 1": above, "too uncertain to call": len(latest) - below - above}
+    states = {"below 1": below, "above 1": above, "in doubt": len(latest) - below - above}
+    return f"{subject} is " + words.listed([f"{state} in {_regions(n)}" for state, n in states.items() if n])
 
 
 def _headline(results: Results) -> str:
     fitted = _fitted(results)
-    subject, states = _states(fitted)
     failed = sum(isinstance(result, Exception) for result in results.values())
-    counted = words.listed([f"{state} in {_regions(count)}" for state, count in states.items() if count])
-    sentences = [f"{subject} is {counted}."] * bool(fitted)
+    sentences = [f"{_finding(fitted)}."] if fitted else []
     if poor := len(results) - len(fitted) - failed:
         sentences.append(f"The model does not fit {_regions(poor)}.")
     return " ".join(sentences + [f"There is no result for {_regions(failed)}."] * bool(failed))

@@ -65,7 +65,8 @@ def _subtitle(study: Study) -> str:
     until = next(iter(study.series.values())).until
     span = f"{day_text(study, until[0])} to {day_text(study, study.days, year=True)}"
     counted = "people ill" if "prevalence" in study.series else "confirmed cases"
-    among = f", in a population of {words.people(size, 3)}" if (size := study.fixed.get("population")) else ""
+    size = study.fixed.get("population")
+    among = f", in a population of {words.people(size, 3 if size >= 1e6 else 6)}" if size else ""
     return f"{len(until):,} reports of {counted}, {span}{among}."
 
 

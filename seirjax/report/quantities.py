@@ -42,6 +42,7 @@ _MEANINGS = {
     "reporting_T[": "date on which reporting changed",
     "reported_fraction[": "share confirmed from then on",
 }
+_BY_IMMUNITY = ("reported_fraction", "reported_fraction[", "final_size", "R[", "q[")
 _SPEEDS = {"growth_rate", "R0", "contact_rate"}
 _PERIODS = {"latent_period", "infectious_period", "immune_fraction"}
 
@@ -75,11 +76,12 @@ def counts_people(name: str) -> bool:
 
 
 def day_text(study: Study, day: float, *, year: bool = False) -> str:
-    """A day of the model as a date, with its year if that is not the year of day 0."""
+    """A day of the model as a date, with its year unless that is the year of all the reports."""
     if not words.is_number(day) or abs(day) > 36_500:
         return words.MISSING
     date = study.date(round(day))
-    return words.day(date, year=year or getattr(date, "year", 0) != getattr(study.start, "year", 0))
+    years = {getattr(each, "year", 0) for each in (date, study.start, study.cases.index[-1])}
+    return words.day(date, year=year or len(years) > 1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,6 +96,7 @@ class Quantity:
     assumed: bool = False
     rivalled: bool = False  # another optimum may be why it is not identified, and not a flat likelihood
     mistimed: bool = False  # a reporting delay that the study leaves out would move it beyond its interval
+    unconfirmed: bool = False  # it holds only if immunity is what bent the curve
 
     @classmethod
     def of(cls, estimate: Estimate, name: str) -> Quantity:
@@ -109,7 +112,9 @@ class Quantity:
             return cls(name, value, identified=False)
         codes, assumed = {notice.code for notice in estimate.warnings}, _is_assumed(study, name)
         mistimed = "delay_suspected" in codes and stem(name) in ("R[", "q[", "final_size")
-        return cls(name, value, lower, upper, bool(row["identified"]), assumed, "multiple_optima" in codes, mistimed)
+        unconfirmed = "unconfirmed_immunity" in codes and stem(name) in _BY_IMMUNITY
+        doubts = "multiple_optima" in codes, mistimed, unconfirmed
+        return cls(name, value, lower, upper, bool(row["identified"]), assumed, *doubts)
 
     @property
     def three(self) -> tuple[float, float, float]:
@@ -125,7 +130,7 @@ class Quantity:
         if self.assumed:
             return "assumed"
         if self.identified:
-            return "may be biased" if self.mistimed else ""
+            return "if immunity slowed it" if self.unconfirmed else "may be biased" if self.mistimed else ""
         if not self.has_interval:
             return "not determined"
         return "not settled" if self.rivalled else "largely the prior"

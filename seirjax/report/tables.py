@@ -116,7 +116,12 @@ def _scenario(label: str) -> Cell:
 
 
 def _what_if_head(study: Study, what_if: WhatIf) -> list[Cell]:
-    return [Cell(f"Cases by {day_text(study, what_if.days)}"), Cell("Infectious at the peak"), Cell("Infected in all")]
+    cases = "Cases isolated" if study.settings.observation.delay and "cases" in study.series else "Cases"
+    return [
+        Cell(f"{cases} by {day_text(study, what_if.days)}"),
+        Cell("Infectious at the peak"),
+        Cell("Infected in all"),
+    ]
 
 
 def what_if_key(study: Study, what_if: WhatIf) -> list[tuple[str, str]]:

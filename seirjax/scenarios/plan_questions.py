@@ -52,6 +52,11 @@ class Question:
             return "a new intervention"
         return f'"{self.ensemble.names[self.slots[0]]}"' if self.ensemble.estimate else "the intervention"
 
+    def in_force(self) -> float:
+        """The point estimate's q at the plan's start."""
+        point = as_batch(self.ensemble.point)
+        return float(np.append(1.0, point.q)[(np.maximum.accumulate(point.T[0]) <= self.start).sum()])
+
     def problem(self, models: Model, limit: dict[str, float], rank: int, stride: float) -> Problem:
         """The search problem for a batch of models."""
         if self.start is None:
@@ -152,6 +157,8 @@ def _strength(question: Question, problem: Problem, typical: Problem, progress: 
     else:
         cut = f"{rounded_up(100 * (1 - x), 3):g}% below normal (q = {rounded_up(q, 4):g})"
         words = f"{question.subject} must hold contacts {cut} from {question.ensemble.date(day)}"
+    if question.start is not None and q < (in_force := question.in_force()):
+        words += f". That is an easing: contacts are then about {1 - 1 / in_force:.0%} below normal"
     notices = () if relapse is None else (_relapse(f"q = {_q(relapse):.3g}"),)
     tried = f" up to {question.max_q:g}" if math.isfinite(question.max_q) else ""
     return Answer(np.array([x]), words, [(day, q)], None, notices, tried)

@@ -15,8 +15,8 @@ from seirjax.study.settings import Settings
 PERIODS = {"latent_period": 4.0, "infectious_period": 1.0}
 Q = {"between": [0.5, 8]}
 DISPERSION = {"between": [1, 300]}
-RISING = {"between": [0.02, 0.6]}
-RISING_OR_FALLING = {"between": [-0.2, 0.5]}
+RISING = 0.02, 0.6
+RISING_OR_FALLING = -0.2, 0.5
 REPORTED_FRACTION = {"dist": "Beta", "args": [5, 5]}
 REPORTED_FRACTION_WITH_EVIDENCE = {"between": [0.005, 0.9]}
 WEEKDAY = {"between": [0.25, 4]}
@@ -26,7 +26,8 @@ def fill(settings: Settings, prevalence: bool, early: Series) -> list[Notice]:
     """Fill in all but the start. `early` holds the counts before the first intervention."""
     model, observation = settings.model, settings.observation
     if all(getattr(model, name) is None for name in SPEEDS):
-        model.growth_rate = RISING if model.initial_cases is not None or _clearly_rises(early) else RISING_OR_FALLING
+        low, high = RISING if model.initial_cases is not None or _clearly_rises(early) else RISING_OR_FALLING
+        model.growth_rate = {"between": [low, round(high * _pace(settings), 2)]}
     if model.reported_fraction is None:
         evidence = settings.serology or settings.deaths
         model.reported_fraction = (
@@ -96,11 +97,24 @@ def _typical(quantity: Any) -> float:
     return float(values[np.argmax(log_density)])
 
 
+def _pace(settings: Settings) -> float:
+    """How much faster than with the default periods a disease may grow."""
+    given = {name: getattr(settings.model, name) for name in PERIODS}
+    generation = sum(days if isinstance(days, int | float) else PERIODS[name] for name, days in given.items())
+    return min(max(sum(PERIODS.values()) / generation, 1), 5) if generation > 0 else 1
+
+
 def _clearly_rises(early: Series) -> bool:
-    """Whether the first three weeks leave no doubt that λ > 0."""
-    first = early.since < early.since[:1].sum() + 21
-    if first.sum() < 4:
+    """Whether the first three weeks leave no doubt that λ > 0. A wave that is over by then counts up to its peak."""
+    weeks = int((early.since < early.since[:1].sum() + 21).sum())
+    peak = int(np.argmax(early.counts[:weeks])) + 1 if weeks else 0
+    steep = peak >= 6 and early.counts[peak - 1] > 10 * (early.counts[0] + 1)
+    return _rises(early, weeks) or (steep and _rises(early, peak))
+
+
+def _rises(series: Series, reports: int) -> bool:
+    if reports < 4:
         return False
-    since, until, count = (column[first] for column in early)
+    since, until, count = (column[:reports] for column in series)
     line = stats.linregress((since + until) / 2, np.log((count + 0.5) / (until - since)))
     return bool(line.slope > 0.02 + 3 * line.stderr)

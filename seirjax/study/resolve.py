@@ -43,6 +43,7 @@ def resolve(settings: Settings, cases: pd.DataFrame, deaths: pd.DataFrame | None
     limits.require_within(last, limits.DAYS, "days", "Check the dates, or narrow them with start and end.")
 
     dates = _dates(settings, start)
+    warnings += _after_the_data(dates, int(counts.until[-1]), cases.index[-1])
     first = min((T for name, T in dates.items() if isinstance(T, float) and name[0] == "T"), default=math.inf)
     early = Series(*(column[counts.until <= first + 3] for column in counts))
     left_out = {name for name, value in settings.model if value is None}
@@ -74,6 +75,12 @@ def _start(settings: Settings, cases: pd.DataFrame) -> tuple[Any, list[Notice]]:
     alike = [date for date in dates if isinstance(date, pd.Timestamp) == dated]
     start, notes = natural_start(cases, min(alike, default=None))
     return start if dated else int(start), notes
+
+
+def _after_the_data(dates: dict[str, float | Prior], last_day: int, last_date: Any) -> list[Notice]:
+    late = {name: T - last_day for name, T in dates.items() if isinstance(T, float) and last_day < T}
+    message = "{} is {:g} day(s) after the last report ({}), so no count shows its effect. Check the date and its year."
+    return [Notice("after_the_data", message.format(*each, calendar.plain(last_date))) for each in late.items()]
 
 
 def _counts_days(T: Any) -> bool:

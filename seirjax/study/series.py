@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from seirjax.cases import increments
+from seirjax.cases.series import TOWERING, day_words, towering
 from seirjax.errors import Notice
 from seirjax.study.calendar import days_of, plain
 
@@ -25,7 +26,14 @@ def to_series(table: pd.DataFrame, start: Any) -> tuple[Series, list[Notice]]:
         return Series(days - 1, days, table["prevalence"].to_numpy(float)), []
     counts, warnings = increments(table)
     since, until = (days_of(counts[column], start) for column in ("since", "until"))
-    return Series(since, until, counts["count"].to_numpy(float)), warnings
+    series = Series(since, until, counts["count"].to_numpy(float))
+    for _, day, count in counts[towering(*series)].head(3).itertuples(index=False):
+        message = (
+            f"The report of {day_words(day)}, {count:,.0f} cases, is over {TOWERING:g} times any near it, and will "
+            "pull on the fit. If it is a typing error or a backlog of old cases, correct it or spread it out."
+        )
+        warnings = [*warnings, Notice("outlying_report", message)]
+    return series, warnings
 
 
 def natural_start(cases: pd.DataFrame, latest: Any = None) -> tuple[Any, list[Notice]]:

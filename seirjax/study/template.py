@@ -65,5 +65,9 @@ def study_template(study: Study, file: str, options: Mapping[str, Any] | None = 
     if not study.surveys:
         lines += ["", "# A survey of antibodies settles reported_fraction."]
         lines += ["# [[serology]]", *_lines({"date": last, "positive": 40, "tested": 1000, "lag": 14}, "# ")]
+    if study.deaths is None:
+        deaths = {"count_column": "deaths", "fatality_ratio": {"between": [0.003, 0.012]}}
+        lines += ["", "# So do deaths, as well as you know the share of infections that are fatal.", "# [deaths]"]
+        lines += _lines(deaths | {"delay": {"mean": 20, "sd": 8}}, "# ")
     tables.pop("format", None)
     return "\n".join([*lines, "", toml_text.dumps(tables)]).rstrip() + "\n"

@@ -113,6 +113,12 @@ def test_an_empty_cell_is_a_gap_that_the_next_report_covers(read):
     assert (cases.index.day.tolist(), cases["new"].tolist()) == ([1, 4], [3, 7])
 
 
+def test_a_gap_in_new_cases_is_warned_of_since_nothing_makes_up_for_it(read):
+    assert codes(read(table({"new": [3, "", 5, 4, 6]}))) == ["missing_counts"]
+    assert not codes(read(table({"new": ["", 3, 5, 4, ""]})))
+    assert not codes(read(table({"cumulative": [3, "", 5, 8, 9]})))
+
+
 def test_a_fall_is_shown_as_it_is(read):
     assert read(table({"cumulative": [3, 10, 8, 12]}))["new"].tolist() == [3, 7, -2, 4]
 

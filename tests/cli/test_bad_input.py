@@ -81,7 +81,9 @@ def test_a_job_past_a_limit_is_refused(line, limit):
 @pytest.mark.parametrize("command", ["run", "fit", "sample", "simulate"])
 @pytest.mark.parametrize("out", ["cases.csv", "cases.csv/inside"])
 def test_an_out_that_cannot_be_written_is_refused_before_the_computing(command, out):
-    assert "--out" in refused(f"{command} france --out {out}")
+    message = refused(f"{command} france --out {out}")
+    assert "--out" in message
+    assert ("is a file, not a folder" in message) == (out == "cases.csv")
 
 
 @pytest.mark.parametrize("command", ["run", "fit", "sample"])
@@ -112,6 +114,10 @@ def test_a_failed_computation_has_status_1_and_no_traceback(monkeypatch, error, 
     done = seirjax("fit france --out out --json", status=1)
     assert words in done.stderr
     assert not done.stdout
+
+
+def test_a_decimal_comma_in_the_population_is_not_taken_for_thousands():
+    assert "8.9e6" in seirjax("run cases.csv --population 8,9", status=2).stderr
 
 
 def test_a_message_cannot_send_commands_to_the_terminal():

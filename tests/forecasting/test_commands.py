@@ -31,7 +31,7 @@ def test_forecast_writes_what_the_library_computes(seirjax, tmp_path):
     assert (tmp_path / "out/forecast.csv").read_text() == made.hubverse().to_csv(index=False, lineterminator="\n")
     assert pd.read_csv("out/R.csv")["estimate"].tolist() == pytest.approx(made.R["estimate"].tolist())
     assert (tmp_path / "out/figures/forecast.png").stat().st_size
-    assert "in the week to 3 April" in run.stdout
+    assert "in the week to 20 March" in run.stdout
     assert "assumed_periods" in run.stderr
 
 

@@ -33,7 +33,7 @@ def test_an_epidemic_that_runs_through_its_population_identifies_f(tmp_path):
     assert_recovers(fit, {"growth_rate": 0.3, "q[lockdown]": 1.3, "reported_fraction": 0.3})
     assert fit.parameters["identified"].drop("dispersion").all()
     assert fit.parameters.loc["reported_fraction", "sd"] < 0.02
-    assert "susceptibles_depleted" in codes(fit)
+    assert {"susceptibles_depleted", "unconfirmed_immunity"} <= codes(fit)
 
 
 def test_strong_evidence_of_depletion_overrules_the_prior_and_the_intervals_follow(tmp_path):

@@ -108,6 +108,14 @@ def test_suspected_delay_withholds_the_verdict_and_its_chance():
     assert row(outcome, "R[lockdown]")[1].detail == row(outcome, "final_size")[1].detail == "may be biased"
 
 
+def test_share_that_only_the_bend_of_the_curve_gives_is_quoted_with_its_condition():
+    free = study(model__reported_fraction={"between": [0.2, 0.8]})
+    outcome = result(free, {"reported_fraction": (0.3, 0.4)}, warnings=[("unconfirmed_immunity", "…")])
+    assert "If immunity slowed the epidemic, about 35%" in said(outcome)
+    assert row(outcome, "final_size")[1].detail == "if immunity slowed it"
+    assert row(outcome, "growth_rate")[1].detail == ""
+
+
 @pytest.mark.parametrize("code", ["high_r_hat", "divergences", "not_converged"])
 def test_unsettled_computation_makes_every_number_provisional(code):
     assert "provisional" in findings(result(study(), warnings=[(code, "…")])).caveats[0]

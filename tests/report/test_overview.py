@@ -33,7 +33,7 @@ def test_terminal_counts_only_clear_verdicts_and_has_a_row_for_every_region(resu
     show_overview(results, console := Console(file=io.StringIO()))
     headline, *lines = console.file.getvalue().splitlines()
     assert headline == (
-        "After the last intervention R is below 1 in one region, above 1 in one region and too uncertain to call in "
+        "After the last intervention R is below 1 in one region, above 1 in one region and in doubt in "
         "three regions. The model does not fit one region. There is no result for one region."
     )
     rows = {label: next(line for line in lines if line.startswith(label)) for label in results}

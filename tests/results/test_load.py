@@ -39,6 +39,13 @@ def test_a_result_that_is_saved_and_loaded_is_the_same(tmp_path):
     assert all(second.posterior.groups[name].identical(group) for name, group in first.posterior.groups.items())
 
 
+@pytest.mark.parametrize(("r_hat", "trusted"), [(1.02, True), (1.5, False)])
+def test_chains_that_disagree_are_not_called_trusted(r_hat, trusted):
+    result = sj.load_result(KEPT)
+    result.parameters.loc["R0", "r_hat"] = r_hat
+    assert result.summary()["trusted"] is trusted
+
+
 def test_a_newer_format_is_named_as_such_whatever_else_it_holds(folder):
     (folder / "summary.json").write_text('{"format": 2}')
     with pytest.raises(sj.InputError, match=r"format 2, newer .* Upgrade seirjax"):

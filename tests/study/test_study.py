@@ -88,6 +88,29 @@ def test_a_surveys_interval_becomes_the_sample_that_would_give_it():
     assert stats.beta(positive, tested - positive).interval(0.95) == pytest.approx((0.0331, 0.0499), abs=6e-4)
 
 
+def cautions(new, **options):
+    study = sj.study_from_cases(CASES.assign(new=new), population=1e7, **options)
+    return {warning.code: warning.message for warning in study.warnings}
+
+
+def test_a_date_in_the_wrong_year_is_named():
+    assert "360 day(s) after the last report" in cautions(NEW, interventions={"cut": "2021-03-15"})["after_the_data"]
+    assert "after_the_data" not in cautions(NEW, interventions={"cut": "2020-03-20"})
+
+
+def test_a_count_with_digits_too_many_is_named():
+    assert "2020-03-11, 7,400 cases" in cautions(NEW * np.where(np.arange(20) == 10, 100, 1))["outlying_report"]
+    assert "outlying_report" not in cautions(NEW)
+
+
+def test_the_default_growth_rate_suits_a_fast_disease_whose_wave_is_soon_over():
+    wave = pd.DataFrame({"day": range(14), "new": [1, 2, 4, 9, 20, 45, 100, 180, 120, 50, 20, 8, 3, 0]})
+    periods = {"model.latent_period": 1, "model.infectious_period": 1.5}
+    assert str(sj.study_from_cases(wave, population=900).priors["growth_rate"]) == "between 0.02 and 0.6"
+    quick = sj.study_from_cases(wave, population=900, overrides=periods)
+    assert str(quick.priors["growth_rate"]) == "between 0.02 and 1.2"
+
+
 def test_stray_early_cases_are_left_out_with_a_warning():
     cases = pd.DataFrame({"date": pd.date_range("2020-02-01", periods=30), "new": [1, 0, 2, *[0] * 7, *NEW]})
     study = sj.study_from_cases(cases, population=1e6)
