@@ -26,8 +26,10 @@ def fill(settings: Settings, prevalence: bool, early: Series) -> list[Notice]:
     """Fill in all but the start. `early` holds the counts before the first intervention."""
     model, observation = settings.model, settings.observation
     if all(getattr(model, name) is None for name in SPEEDS):
-        low, high = RISING if model.initial_cases is not None or _clearly_rises(early) else RISING_OR_FALLING
-        model.growth_rate = {"between": [low, round(high * _pace(settings), 2)]}
+        pace = _pace(settings)
+        low, high = RISING if model.initial_cases is not None or _clearly_rises(early, pace) else RISING_OR_FALLING
+        # The top falls only by a root, since slow diseases such as measles make up for it with a high R0.
+        model.growth_rate = {"between": [round(low * min(pace, 1), 3), round(high * max(pace, pace**0.5), 2)]}
     if model.reported_fraction is None:
         evidence = settings.serology or settings.deaths
         model.reported_fraction = (
@@ -98,23 +100,20 @@ def _typical(quantity: Any) -> float:
 
 
 def _pace(settings: Settings) -> float:
-    """How much faster than with the default periods a disease may grow."""
+    """How many times shorter a generation is than with the default periods."""
     given = {name: getattr(settings.model, name) for name in PERIODS}
     generation = sum(days if isinstance(days, int | float) else PERIODS[name] for name, days in given.items())
-    return min(max(sum(PERIODS.values()) / generation, 1), 5) if generation > 0 else 1
+    return min(max(sum(PERIODS.values()) / generation, 0.1), 5) if generation > 0 else 1
 
 
-def _clearly_rises(early: Series) -> bool:
-    """Whether the first three weeks leave no doubt that λ > 0. A wave that is over by then counts up to its peak."""
-    weeks = int((early.since < early.since[:1].sum() + 21).sum())
-    peak = int(np.argmax(early.counts[:weeks])) + 1 if weeks else 0
-    steep = peak >= 6 and early.counts[peak - 1] > 10 * (early.counts[0] + 1)
-    return _rises(early, weeks) or (steep and _rises(early, peak))
-
-
-def _rises(series: Series, reports: int) -> bool:
-    if reports < 4:
+def _clearly_rises(early: Series, pace: float) -> bool:
+    """Whether the first three weeks, or four generations, leave no doubt that λ > 0."""
+    first = early.since < early.since[:1].sum() + 21 / min(pace, 1)
+    if first.sum() < 4:
         return False
-    since, until, count = (column[:reports] for column in series)
-    line = stats.linregress((since + until) / 2, np.log((count + 0.5) / (until - since)))
-    return bool(line.slope > 0.02 + 3 * line.stderr)
+    since, until, count = (column[first] for column in early)
+    rate = (count + 0.5) / (until - since)
+    line = stats.linregress((since + until) / 2, np.log(rate))
+    # A wave may already be over by then. Two high reports are asked for, since one may be a backlog.
+    wave = np.argmax(rate) >= 5 and np.sort(rate)[-2] > 10 * rate[:3].mean()
+    return bool(wave or line.slope > RISING[0] * min(pace, 1) + 3 * line.stderr)

@@ -111,6 +111,12 @@ def test_the_default_growth_rate_suits_a_fast_disease_whose_wave_is_soon_over():
     assert str(quick.priors["growth_rate"]) == "between 0.02 and 1.2"
 
 
+def test_the_default_growth_rate_suits_a_slow_disease_reported_weekly():
+    weekly = pd.DataFrame({"day": range(0, 84, 7), "new": np.round(5 * 1.4 ** np.arange(12))})
+    slow = sj.study_from_cases(weekly, population=1e6, overrides={"model.latent_period": 19})
+    assert str(slow.priors["growth_rate"]) == "between 0.005 and 0.3"
+
+
 def test_stray_early_cases_are_left_out_with_a_warning():
     cases = pd.DataFrame({"date": pd.date_range("2020-02-01", periods=30), "new": [1, 0, 2, *[0] * 7, *NEW]})
     study = sj.study_from_cases(cases, population=1e6)
