@@ -96,11 +96,16 @@ def _solve(points: Points, settings: Settings, step_error: float) -> np.ndarray:
 
 
 def _order(stems: Columns, days: float) -> slice | np.ndarray:
-    """The stems roughly by the day of their last intervention. A CPU's lanes wait there for the last to arrive."""
-    T = stems.get(f"T[{interventions_in(stems) - 1}]", np.zeros(()))
-    if not T.ndim or not days or jax.default_backend() != "cpu":
+    """Like epidemics side by side, since a CPU's lanes all wait for the one that takes most steps."""
+    last = interventions_in(stems) - 1
+    tops = {f"T[{last}]": days, "growth_rate": 1, "R0": 10, "contact_rate": 10, f"q[{last}]": 10}
+    varying = [(stems[name], top) for name, top in tops.items() if top and np.ndim(stems.get(name))]
+    if not varying or jax.default_backend() != "cpu":
         return slice(None)
-    return np.argsort((np.clip(T, 0, days) / days * 255).astype(np.uint8), kind="stable")  # bytes sort in one pass
+    key = np.zeros(len(varying[0][0]), np.uint16)  # NumPy sorts 16 bits in linear time
+    for values, top in varying:
+        key = key << 5 | (np.clip(values, 0, top) * (31 / min(max(values.max(), 1e-9), top))).astype(np.uint16)
+    return np.argsort(key, kind="stable")
 
 
 def _structures(stems: Columns, order: slice | np.ndarray) -> Iterator[tuple[tuple[int, int], slice | np.ndarray]]:

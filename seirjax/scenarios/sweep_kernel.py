@@ -31,8 +31,8 @@ class Layout(NamedTuple):
 
 def layout_for(platform: str, arguments: int) -> Layout:
     """A CPU wants lanes that fit its first cache. A GPU wants them all at once, and pays for every look."""
-    batch = (2**14 if platform == "cpu" else 2**20) >> (arguments // 32).bit_length()
-    return Layout(batch, 32, 1) if platform == "cpu" else Layout(batch, batch, 8)
+    batch = (2**16 if platform == "cpu" else 2**20) >> (arguments // 32).bit_length()
+    return Layout(batch, 128, 1) if platform == "cpu" else Layout(batch, batch, 8)
 
 
 class Program(NamedTuple):

@@ -179,3 +179,13 @@ def test_progress_counts_points_up_to_the_whole():
     reports = []
     sj.sweep(MODEL, {"T": [1, 2, 3], "q": [1, 2]}, chunk_size=2, progress=lambda _, *counts: reports.append(counts))
     assert reports == [(0, 6), (2, 6), (4, 6), (6, 6)]
+
+
+def test_a_table_of_several_batches_comes_back_in_its_own_order():
+    ranges = {"growth_rate": (0.1, 0.35), "T": (20, 80), "q": (1, 5)}
+    rng, count = np.random.default_rng(0), 900_000  # four devices take it in four calls
+    table = pd.DataFrame({name: rng.uniform(*ends, count) for name, ends in ranges.items()})
+    model = sj.Model(population=65e6, growth_rate=0.2, latent_period=4, infectious_period=1, T=40, q=2)
+    found = sj.sweep(model, table, days=100, outputs=["confirmed"])["confirmed"].to_numpy()
+    for row in rng.integers(count, size=20):
+        assert found[row] == pytest.approx(sj.simulate(model.replace(**table.iloc[row]), 100).R1, rel=1e-6)
