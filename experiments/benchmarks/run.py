@@ -68,8 +68,8 @@ class Finished(NamedTuple):
 class Bench:
     """Runs each contestant once, with compile caches of its own that start empty."""
 
-    def __init__(self, scratch: Path, small: bool) -> None:
-        self.scratch, self.small = scratch, small
+    def __init__(self, scratch: Path, small: bool, stan_python: str = sys.executable) -> None:
+        self.scratch, self.small, self.stan_python = scratch, small, stan_python
         self.results: dict[str, dict[str, Any] | Failed] = {}
 
     def process(self, home: str, *arguments: str) -> Finished:
@@ -77,9 +77,10 @@ class Bench:
         (folder := self.scratch / home).mkdir(exist_ok=True)
         environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
         environment |= dict.fromkeys(("SEIRJAX_CACHE", "XDG_CACHE_HOME"), str(folder / "cache"))
+        python = self.stan_python if home == "stan" else sys.executable
         with (folder / "out").open("w") as out, (folder / "err").open("w") as err:
             started = time.perf_counter()
-            child = subprocess.Popen([sys.executable, *arguments], cwd=folder, env=environment, stdout=out, stderr=err)
+            child = subprocess.Popen([python, *arguments], cwd=folder, env=environment, stdout=out, stderr=err)
             _, status, usage = os.wait4(child.pid, 0)  # unlike child.wait, it tells the peak memory
             seconds, child.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
         if child.returncode:
@@ -201,10 +202,11 @@ def main() -> int:
     parser, every = argparse.ArgumentParser(description=__doc__), [*RACES, *WAITS]
     parser.add_argument("--rows", nargs="+", choices=every, default=every, metavar="ROW", help=", ".join(every))
     parser.add_argument("--small", action="store_true", help="a smoke run, whose figures mean nothing")
+    parser.add_argument("--stan-python", default=sys.executable, help="another Python, for where PyStan does not load")
     args = parser.parse_args()
     print(machine() + ("A smoke run: these figures mean nothing.\n" if args.small else ""), flush=True)
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), args.small)
+        bench = Bench(Path(scratch), args.small, str(Path(args.stan_python).absolute()))
         (ratios, raced), (times, waited) = races(bench, args.rows), waits(bench, args.rows)
         print("\n".join(filter(None, [ratios, times, details(bench)])), end="")
     return 0 if raced and waited else 1
