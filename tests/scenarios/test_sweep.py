@@ -188,4 +188,4 @@ def test_a_table_of_several_batches_comes_back_in_its_own_order():
     model = sj.Model(population=65e6, growth_rate=0.2, latent_period=4, infectious_period=1, T=40, q=2)
     found = sj.sweep(model, table, days=100, outputs=["confirmed"])["confirmed"].to_numpy()
     for row in rng.integers(count, size=20):
-        assert found[row] == pytest.approx(sj.simulate(model.replace(**table.iloc[row]), 100).R1, rel=1e-6)
+        assert_allclose(found[row], sj.simulate(model.replace(**table.iloc[row]), 100).R1, rtol=1e-6)
