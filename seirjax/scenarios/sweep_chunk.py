@@ -99,7 +99,7 @@ def _order(stems: Columns, days: float) -> slice | np.ndarray:
     """Like epidemics side by side, since a CPU's lanes all wait for the one that takes most steps."""
     last = interventions_in(stems) - 1
     tops = {f"T[{last}]": days, "growth_rate": 1, "R0": 10, "contact_rate": 10, f"q[{last}]": 10}
-    varying = [(stems[name], top) for name, top in tops.items() if top and np.ndim(stems.get(name))]
+    varying = [(stems[name], top) for name, top in tops.items() if top and np.ndim(stems.get(name, 0))]
     if not varying or jax.default_backend() != "cpu":
         return slice(None)
     key = np.zeros(len(varying[0][0]), np.uint16)  # NumPy sorts 16 bits in linear time
