@@ -9,7 +9,8 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeAlias
@@ -101,7 +102,7 @@ def _decompress(data: bytes, opener: Callable[..., Any]) -> bytes:
         return _read_within_limit(stream)
 
 
-def _damaged(error: Exception) -> InputError:
+def _damaged(error: BaseException) -> InputError:
     cause = printable(str(error))
     return InputError(f"the file is damaged, cut short or locked by a password ({cause}). Download or save it again.")
 
@@ -153,18 +154,25 @@ def _require_dense(xml: bytes) -> None:
     limits.require_within(rows * columns, limits.SHEET_CELLS, "cells", "Delete any stray cells far from the table.")
 
 
-def _open_workbook(data: bytes) -> Sheets:
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
     try:
+        yield
+    except BaseException as error:
+        # Some damage makes calamine's Rust panic, which arrives as a class that cannot be imported.
+        if isinstance(error, python_calamine.CalamineError) or type(error).__name__ == "PanicException":
+            raise _damaged(error) from None
+        raise
+
+
+def _open_workbook(data: bytes) -> Sheets:
+    with _refusing_damage():
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-    except python_calamine.CalamineError as error:
-        raise _damaged(error) from None
 
     def read_sheet(name: str) -> Table:
-        try:
+        with _refusing_damage():
             sheet = book.get_sheet_by_name(name)
             rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
-        except python_calamine.CalamineError as error:
-            raise _damaged(error) from None
         # A label merged down several rows belongs to each of them. A merged count does not.
         for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
             if top < len(rows) and left < len(rows[top]) and not isinstance(rows[top][left], int | float):

@@ -97,6 +97,13 @@ def test_a_file_cut_short_is_refused(read, container):
         read(content[: len(content) // 2])
 
 
+def test_an_xls_cut_short_anywhere_is_refused(read):
+    content = CONTAINERS["xls"]()
+    for length in range(8, len(content), 128):
+        with pytest.raises(InputError):
+            read(content[:length])
+
+
 @pytest.mark.parametrize(
     "source",
     [
