@@ -1,10 +1,11 @@
 """The terminal: results on standard output; progress, warnings and errors on standard error."""
 
 import contextlib
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 from seirjax.cli.interrupt import on_interrupt
 from seirjax.runtime.progress import Progress
@@ -40,6 +41,32 @@ def warn(notices: Iterable[tuple[str, str]], about: str = "") -> None:
     """Show each warning with its code."""
     for code, message in notices:
         say(f"Warning ({code}){f' for {about}' if about else ''}: {message}")
+
+
+class _Unheeded:
+    """A stream that goes quiet when its reader leaves."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self.stream.write(text)
+            self.stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
+        return len(text)
+
+
+@contextlib.contextmanager
+def outlasting_readers() -> Iterator[None]:
+    """Carry on when a pipe closes, as it does under `| head`, so that the work in hand is still saved."""
+    out, err = (cast(TextIO, _Unheeded(stream)) for stream in (sys.stdout, sys.stderr))
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        yield
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from seirjax.cli.console import say
+from seirjax.cli.console import outlasting_readers, say
 from seirjax.cli.interrupt import on_interrupt
 
 
@@ -18,7 +18,7 @@ def writing(folder: Path, names: Iterable[str], *, as_json: bool = False) -> Ite
     """
     from seirjax.results.folder import abandon, replacing
 
-    with on_interrupt(abandon), replacing(folder, names) as staging:
+    with outlasting_readers(), on_interrupt(abandon), replacing(folder, names) as staging:
         yield staging
         summary = (staging / "summary.json").read_text(encoding="utf-8") if as_json else ""
         page = next((path.name for path in sorted(staging.glob("*.html"))), None)

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -66,6 +67,16 @@ for sys.argv[1:], absent in [(["--help"], "numpy"), (["run", "--help"], "numpy")
     done = subprocess.run([sys.executable, "-c", script], input=table, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     assert done.stdout.endswith("date,new,cumulative\n2020-03-01,4,4\n2020-03-02,5,9\n")
+
+
+def test_a_reader_that_leaves_early_costs_no_result(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "seirjax", "what-if", "tests/format_1/result", "--out", tmp_path / "out"]
+    done = subprocess.run(command, stdout=writer, stderr=writer, cwd=Path(__file__).parents[2], check=False)
+    os.close(writer)
+    assert done.returncode == 0
+    assert "a week earlier" in (tmp_path / "out/what_if.csv").read_text()
 
 
 def test_a_closed_pipe_and_an_ascii_terminal_give_no_traceback(tmp_path):
