@@ -56,7 +56,7 @@ def natural_start(cases: pd.DataFrame, latest: Any = None) -> tuple[Any, list[No
     if total[last] <= 0:
         return cases.index[last], []
     message = (
-        f"The fit starts on {plain(cases.index[last])}, after the last lull. The {total[last]:,.0f} scattered cases "
-        "before it are left out. To choose day 0 yourself, give --start (or start in [data])."
+        f"The fit starts on {plain(cases.index[last])}, after the last lull. That leaves out {total[last]:,.0f} "
+        "scattered case(s). To choose day 0 yourself, give --start (or start in [data])."
     )
     return cases.index[last], [Notice("late_start", message)]
