@@ -22,14 +22,14 @@ _KIND_NAMES = {"cumulative": "a running total", "new": "new cases", "prevalence"
 
 def from_counts(layout: Layout, rows: np.ndarray, reports: Reports, counts: Counts, options: Options) -> pd.DataFrame:
     """The series of `counts` in `rows`, of which `reports` are those with a date."""
-    last = options.window(layout.days.dated)[1]
+    first, last = options.window(layout.days.dated)
     _refuse_unreadable(layout, reports.rows[reports.days <= last], counts)
     warnings = [*counts.warnings, *_undated(layout, rows, counts)]
     known = np.isfinite(counts.of(reports.rows))
     if counts.kind == "new" and options.sum:
         warnings += _partial_sums(layout, reports, known & (reports.days <= last), known)
     elif counts.kind == "new":
-        warnings += _empty_days(layout, reports, known, options)
+        warnings += _empty_days(layout, reports, known, first, last)
     reports = reports.take(known)
     if not len(reports.rows):
         raise InputError(f"{counts.named} has no count in these rows. Choose others, or another --count-column.")
@@ -250,9 +250,8 @@ def _partial_sums(layout: Layout, reports: Reports, added: np.ndarray, known: np
     return [Notice("partial_sums", message)]
 
 
-def _empty_days(layout: Layout, reports: Reports, known: np.ndarray, options: Options) -> list[Notice]:
+def _empty_days(layout: Layout, reports: Reports, known: np.ndarray, first: float, last: float) -> list[Notice]:
     """A running total makes up for a missing day. New cases do only if the publisher adds it to the next."""
-    first, last = options.window(layout.days.dated)
     given = reports.days[known & (reports.days >= first) & (reports.days <= last)]
     days = np.setdiff1d(reports.days[~known], given)
     if not len(given) or not len(days := days[(days > given.min()) & (days < given.max())]):

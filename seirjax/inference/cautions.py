@@ -35,7 +35,7 @@ def not_identified(study: Study, names: Iterable[str], with_priors: bool) -> lis
         if name in study.priors:
             stem = name.split("[")[0]
             remedy = _REMEDIES.get(stem, "Add data, or fix it from another source.")
-            if remedy == _SURVEY and (study.surveys or study.deaths is not None):
+            if remedy == _SURVEY and _has_evidence(study):
                 remedy = "A more precise survey or fatality ratio would settle it."
             subject = "the weekday pattern" if stem == "weekday" else name
             warnings[subject] = Notice("not_identified", f"These data do not determine {subject}: {finding}. {remedy}")
@@ -65,10 +65,14 @@ def depletion(study: Study, infected_share: np.ndarray, draws: Draws) -> list[No
     return []
 
 
+def _has_evidence(study: Study) -> bool:
+    """Whether anything but the counts bears on f."""
+    return bool(study.surveys) or study.deaths is not None
+
+
 def _unconfirmed(study: Study, infected_share: float) -> list[Notice]:
     """The doubt about an f that only the bend of the curve speaks for."""
-    evidence = study.surveys or "deaths" in study.series
-    if evidence or infected_share <= DEPLETED or "reported_fraction" not in study.priors:
+    if _has_evidence(study) or infected_share <= DEPLETED or "reported_fraction" not in study.priors:
         return []
     message = (
         "The share of cases confirmed and the final size hold only if immunity is what slowed the epidemic, and the "

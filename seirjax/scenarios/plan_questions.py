@@ -52,17 +52,16 @@ class Question:
             return "a new intervention"
         return f'"{self.ensemble.names[self.slots[0]]}"' if self.ensemble.estimate else "the intervention"
 
-    def in_force(self) -> float:
-        """The point estimate's q at the plan's start."""
-        point = as_batch(self.ensemble.point)
-        return float(np.append(1.0, point.q)[(np.maximum.accumulate(point.T[0]) <= self.start).sum()])
+    def in_force(self, models: Model) -> np.ndarray:
+        """Each model's q at the plan's start, as a column."""
+        begun = (np.maximum.accumulate(models.T, 1) <= self.start).sum(1, keepdims=True)
+        return np.take_along_axis(np.hstack([np.ones((len(begun), 1)), models.q]), begun, 1)
 
     def problem(self, models: Model, limit: dict[str, float], rank: int, stride: float) -> Problem:
         """The search problem for a batch of models."""
         if self.start is None:
             return Problem(models, self.slots, self.vary == "T", limit, 0, rank, stride)
-        T, q = np.maximum.accumulate(models.T, 1), np.hstack([np.ones((len(models.T), 1)), models.q])
-        in_force = np.take_along_axis(q, (self.start >= T).sum(1, keepdims=True), 1)
+        T, in_force = np.maximum.accumulate(models.T, 1), self.in_force(models)
         days = np.broadcast_to([day for day, _ in self.added], (len(T), len(self.added)))
         strengths = [in_force if new is None else np.full_like(in_force, new) for _, new in self.added]
         T, q = np.hstack([np.minimum(T, self.start), days]), np.hstack([models.q, *strengths])
@@ -157,7 +156,7 @@ def _strength(question: Question, problem: Problem, typical: Problem, progress: 
     else:
         cut = f"{rounded_up(100 * (1 - x), 3):g}% below normal (q = {rounded_up(q, 4):g})"
         words = f"{question.subject} must hold contacts {cut} from {question.ensemble.date(day)}"
-    if question.start is not None and q < (in_force := question.in_force()):
+    if question.start is not None and q < (in_force := question.in_force(as_batch(question.ensemble.point)).item()):
         words += f". That is an easing: contacts are then about {1 - 1 / in_force:.0%} below normal"
     notices = () if relapse is None else (_relapse(f"q = {_q(relapse):.3g}"),)
     tried = f" up to {question.max_q:g}" if math.isfinite(question.max_q) else ""

@@ -78,9 +78,15 @@ def _start(settings: Settings, cases: pd.DataFrame) -> tuple[Any, list[Notice]]:
 
 
 def _after_the_data(dates: dict[str, float | Prior], last_day: int, last_date: Any) -> list[Notice]:
-    late = {name: T - last_day for name, T in dates.items() if isinstance(T, float) and last_day < T}
-    message = "{} is {:g} day(s) after the last report ({}), so no count shows its effect. Check the date and its year."
-    return [Notice("after_the_data", message.format(*each, calendar.plain(last_date))) for each in late.items()]
+    return [
+        Notice(
+            "after_the_data",
+            f"{name} is {T - last_day:g} day(s) after the last report ({calendar.plain(last_date)}), so no count "
+            "shows its effect. Check the date and its year.",
+        )
+        for name, T in dates.items()
+        if isinstance(T, float) and last_day < T
+    ]
 
 
 def _counts_days(T: Any) -> bool:
