@@ -67,7 +67,7 @@ def study_template(study: Study, file: str, options: Mapping[str, Any] | None = 
         lines += ["# [[serology]]", *_lines({"date": last, "positive": 40, "tested": 1000, "lag": 14}, "# ")]
     if study.deaths is None:
         deaths = {"count_column": "deaths", "fatality_ratio": {"between": [0.003, 0.012]}}
-        lines += ["", "# So do deaths, as well as you know the share of infections that are fatal.", "# [deaths]"]
+        lines += ["", "# Deaths settle reported_fraction, as far as you know the fatality ratio.", "# [deaths]"]
         lines += _lines(deaths | {"delay": {"mean": 20, "sd": 8}}, "# ")
     tables.pop("format", None)
     return "\n".join([*lines, "", toml_text.dumps(tables)]).rstrip() + "\n"
