@@ -136,7 +136,7 @@ def _direction(estimate: Estimate, before: Quantity, after: Quantity) -> str:
 
 
 def _verdict(estimate: Estimate, R: Quantity) -> str:
-    if R.mistimed:
+    if R.in_doubt:
         return "That number is in doubt, so it cannot say whether the measures shrink the epidemic."
     depleted = any(notice.code == "susceptibles_depleted" for notice in estimate.warnings)
     aside = " These figures leave out the immunity that built up, which lowers them further." if depleted else ""

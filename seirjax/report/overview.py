@@ -175,7 +175,7 @@ def _regions(count: int) -> str:
 def _finding(fitted: Mapping[str, Estimate]) -> str:
     """How many regions have the whole interval of their latest R on each side of 1."""
     latest = [_latest(_quantities(estimate)) for estimate in fitted.values()]
-    known = [each for each in latest if each.identified and not each.mistimed and not each.unconfirmed]
+    known = [each for each in latest if each.identified and not each.in_doubt]
     below = sum((each.upper if each.has_interval else each.value) < 1 for each in known)
     above = sum((each.lower if each.has_interval else each.value) > 1 for each in known)
     subject = "After the last intervention R" if any(each.name != "R0" for each in latest) else "R"

@@ -125,6 +125,11 @@ class Quantity:
         return words.is_number(self.lower) and words.is_number(self.upper) and not self.assumed
 
     @property
+    def in_doubt(self) -> bool:
+        """Whether something that the study leaves out could put the truth well outside the interval."""
+        return self.mistimed or self.unconfirmed
+
+    @property
     def doubt(self) -> str:
         """In a few words, why this is no finding. Empty if it is one."""
         if self.assumed:
@@ -179,8 +184,8 @@ def supports_scenarios(estimate: Estimate) -> bool:
 
 
 def chance_below_one(estimate: Estimate, name: str) -> float | None:
-    """The share of the draws of an R that are under 1. None if it has no interval, or one that is likely wrong."""
-    if name not in estimate.draws or not (R := Quantity.of(estimate, name)).has_interval or R.mistimed:
+    """The share of the draws of an R that are under 1. None if it has no interval, or one that is in doubt."""
+    if name not in estimate.draws or not (R := Quantity.of(estimate, name)).has_interval or R.in_doubt:
         return None
     return float(np.mean(estimate.draws[name] < 1))
 

@@ -59,7 +59,7 @@ def slider_data(estimate: Estimate) -> dict[str, Any]:
             for name in study.settings.reporting
         ],
         "lead": _longest_delay(values),
-        "chances": bool(estimate.draws) and not Quantity.of(estimate, "final_size").mistimed,
+        "chances": bool(estimate.draws) and not Quantity.of(estimate, "final_size").in_doubt,
         "traceBack": trace_back,
         "prevalence": "prevalence" in study.series,
         "unit": count_unit(study),

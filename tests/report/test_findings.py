@@ -10,6 +10,7 @@ import pytest
 import seirjax as sj
 from seirjax.report import tables
 from seirjax.report.findings import findings
+from seirjax.report.sliders import slider_data
 from tests.report.support import between, fitted, result, study, untrusted
 
 RATE = {"model__growth_rate": 0.25}  # R0 = (1 + 4 × 0.25)(1 + 0.25) = 2.5
@@ -114,6 +115,20 @@ def test_share_that_only_the_bend_of_the_curve_gives_is_quoted_with_its_conditio
     assert "If immunity slowed the epidemic, about 35%" in said(outcome)
     assert row(outcome, "final_size")[1].detail == "if immunity slowed it"
     assert row(outcome, "growth_rate")[1].detail == ""
+
+
+def test_unconfirmed_immunity_withholds_the_verdict_and_its_chance():
+    outcome = result(study(**RATE), {"q[lockdown]": (1.2, 1.3)}, warnings=[("unconfirmed_immunity", "…")])
+    assert findings(outcome).lead.endswith("cannot say whether the measures shrink the epidemic.")
+    assert "chance" not in (said(outcome) + str(tables.cards(outcome.estimate))).lower()
+
+
+@pytest.mark.parametrize(
+    ("code", "given"), [("assumed_periods", True), ("delay_suspected", False), ("unconfirmed_immunity", False)]
+)
+def test_sliders_give_a_chance_only_when_the_findings_do(code, given):
+    outcome = result(study(**RATE), {"q[lockdown]": (1.2, 1.3)}, warnings=[(code, "…")])
+    assert slider_data(outcome.estimate)["chances"] == ("the chance is" in said(outcome)) == given
 
 
 @pytest.mark.parametrize("code", ["high_r_hat", "divergences", "not_converged"])
