@@ -43,7 +43,9 @@ size.plot.imshow(
     ax=ax, x="T", norm=LogNorm(), cmap="cividis", cbar_kwargs={"label": "people ever infected, of 65 million"}
 )
 lines = size.plot.contour(ax=ax, x="T", levels=[1e4, 1e5, 1e6], colors="white", linewidths=1)
-ax.clabel(lines, fmt="{:,.0f}".format)
+# Left to itself, Matplotlib puts the labels at the edge, which cuts off their last digits.
+spots = [(float(grid["T"].where(size <= level).max("T").sel(q=4, method="nearest")), 4) for level in lines.levels]
+ax.clabel(lines, fmt="{:,.0f}".format, manual=spots)
 ax.axhline(model.R0, color="black", linestyle=":", label=f"q = R0 = {model.R0:.2f}")
 ax.set(xlabel="T, days from the first exposure to the intervention", ylabel="q, by which contacts are divided")
 ax.set_title("Acting early pays only if q exceeds R0")
