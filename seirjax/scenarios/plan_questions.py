@@ -157,7 +157,7 @@ def _strength(question: Question, problem: Problem, typical: Problem, progress: 
         cut = f"{rounded_up(100 * (1 - x), 3):g}% below normal (q = {rounded_up(q, 4):g})"
         words = f"{question.subject} must hold contacts {cut} from {question.ensemble.date(day)}"
     if question.start is not None and q < (in_force := question.in_force(as_batch(question.ensemble.point)).item()):
-        words += f". That is an easing: contacts are then about {1 - 1 / in_force:.0%} below normal"
+        words += f". That is an easing: before it, contacts are about {1 - 1 / in_force:.0%} below normal"
     notices = () if relapse is None else (_relapse(f"q = {_q(relapse):.3g}"),)
     tried = f" up to {question.max_q:g}" if math.isfinite(question.max_q) else ""
     return Answer(np.array([x]), words, [(day, q)], None, notices, tried)

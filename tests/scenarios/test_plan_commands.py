@@ -70,7 +70,7 @@ def test_plan_prints_the_librarys_finding_and_its_check(folder, tmp_path):
 
 def test_a_plan_that_asks_less_than_is_in_force_says_so(folder, tmp_path):
     loose = seirjax("plan", folder, "--limit", "peak_infectious=5e5", "--start", "2020-04-20", "--out", tmp_path / "a")
-    assert "That is an easing: contacts are then about 67% below normal" in loose.stdout
+    assert "That is an easing: before it, contacts are about 67% below normal" in loose.stdout
 
 
 @pytest.mark.parametrize(
