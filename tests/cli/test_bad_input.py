@@ -51,6 +51,7 @@ def test_the_common_mistakes_are_named(command, arguments, words):
         ("run france --set 'model.R0={between=[1'", "Quote it whole"),
         ("run france --populations cases.csv", "--by"),
         ("run france --by region", "names no column"),
+        ("run france --set sampler.chains=257", "less than or equal to 256"),
         ("run france --set format=2", "Upgrade seirjax"),
         ("read cases.csv --where a=1 --where a=2", "two values"),
         ("init france", "not a data file"),
@@ -66,13 +67,14 @@ def test_a_mistake_in_the_flags_gets_its_remedy(line, words):
     [
         ("simulate france --days 10001", limits.DAYS),
         ("run cases.csv --population 1e6 --start 1920-03-01", limits.DAYS),
+        ("fit france --intervention lockdown=2120-03-15", limits.DAYS),
         ("sample france --set sampler.draws=1000000000000", limits.DRAWS),
         ("sample france --set sampler.chains=201", limits.DRAWS),
         ("fit france --set model.latent_stages=1000000000", limits.STAGES),
         ("fit france --set model.infectious_stages=33", limits.STAGES),
         ("fit france" + "".join(f" --intervention k{k}={9 + k / 10}" for k in range(200)), limits.INTERVENTIONS),
     ],
-    ids=["days", "start", "draws", "chains", "latent stages", "infectious stages", "interventions"],
+    ids=["days", "start", "date", "draws", "chains", "latent stages", "infectious stages", "interventions"],
 )
 def test_a_job_past_a_limit_is_refused(line, limit):
     assert f"past the limit of {limit:,}" in refused(f"{line} --out out")

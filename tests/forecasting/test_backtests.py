@@ -66,9 +66,16 @@ def test_a_cluster_gives_the_same_forecasts(tested):
         ("soon", "must be a date"),
         ("30:60", "written like the data's days"),
         ("2030-01-01", "The data end earlier"),
+        ("2021-02-27:2121-02-27", "days of origins is past the limit"),
         ("2021-03-27", "Choose earlier origins"),
     ],
 )
 def test_unusable_origins_are_refused(origins, message):
     with pytest.raises(sj.InputError, match=message):
         sj.backtest(table(WAVE), origins=origins)
+
+
+def test_too_many_forecasts_are_refused_before_any_region_is_read():
+    unreadable = {f"region {k}": None for k in range(1001)}
+    with pytest.raises(sj.InputError, match="100,100 forecasts is past the limit"):
+        sj.backtest(unreadable, origins=(0, 7 * 99))

@@ -112,6 +112,19 @@ def test_predicted_reports_cover_the_data():
     assert (prior[1] > upper).all()
 
 
+def test_a_prediction_past_a_limit_is_refused():
+    posterior = sampled("france_reference")
+    with pytest.raises(sj.InputError, match="10,001 days is past the limit"):
+        posterior.predict(days=10_001)
+    with pytest.raises(sj.InputError, match="200,001 draws is past the limit"):
+        sj.prior_predictive(posterior.study, draws=200_001)
+
+
+def test_a_delay_past_the_limit_is_refused():
+    with pytest.raises(sj.InputError, match="may last over 512 days"):
+        sj.fit(sj.load_study("france", {"observation.delay.mean": 600}))
+
+
 def test_a_saved_posterior_loads_whole(tmp_path):
     posterior = sampled("france_reference")
     posterior.save(tmp_path / "posterior.nc")

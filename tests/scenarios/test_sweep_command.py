@@ -8,6 +8,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 import seirjax as sj
+from seirjax import limits
 from seirjax.cli import sweep as command
 from seirjax.cli.app import app
 from tests.scenarios.sweep_support import MODEL
@@ -98,3 +99,11 @@ def test_a_mistake_is_refused_before_any_fit_with_status_2(line, message, run, m
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["study.toml"]
+
+
+def test_a_table_of_points_past_the_limit_is_not_read(run, monkeypatch):
+    Path("points.csv").write_text("T,q\n" + "40,2\n" * 1000)
+    monkeypatch.setattr(limits, "FILE_BYTES", 2000)
+    result = run("--points points.csv")
+    assert result.exit_code == 2
+    assert "bytes in points.csv is past the limit" in result.stderr

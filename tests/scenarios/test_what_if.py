@@ -186,6 +186,7 @@ def test_an_epidemic_lost_to_underflow_does_not_pass_for_one_that_was_stopped():
         ({"x": Move()}, "exactly one of by and to"),
         ({"x": Move(by=np.nan)}, "finite number of days"),
         ({"x": Move(by=1e9)}, "past the limit"),
+        ({"x": [Release(50 + k / 10) for k in range(200)]}, "past the limit of 200. Add fewer releases"),
         ({"x": Strength(q=2, times=2)}, "exactly one of q and times"),
         ({"x": Strength(q=0)}, "q must be"),
         ({"x": Remove("lockdwn")}, 'Scenario "x": There is no intervention "lockdwn".*lockdown'),
