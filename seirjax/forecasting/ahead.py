@@ -108,7 +108,8 @@ def look_back(
     k = np.take_along_axis(dispersions, kinds, axis=1).reshape(draws, weeks, reports)
     return course, Draws(
         # One draw's own last step is mostly noise, and carrying it on scores worse than carrying on the mean of all.
-        week=week._replace(rise=np.full(draws, week.rise.mean())),
+        # Longer steps follow more of the noise, so less of them is carried on.
+        week=week._replace(rise=np.full(draws, week.rise.mean() / problem.abruptness)),
         dispersion=np.exp(log_dispersion),
         departure=np.full(draws, _departure(window, course.cases.mean(0))),
         has_population=np.full(draws, problem.has_population),

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from seirjax.forecasting import walk
@@ -23,8 +24,14 @@ class Mode(NamedTuple):
     log_dispersion: Array
     log_dispersion_sd: Array
     last_step: Array  # in posterior standard deviations
+    height: Array  # ln of the posterior density, unnormalised, before that step
 
-    def spread(self, normals: Array) -> tuple[Array, Array]:
+    @property
+    def log_evidence(self) -> float:
+        """ln of the chance of the reports under the prior, up to a constant. `root` is triangular."""
+        return float(self.height + np.log(self.root.diagonal()).sum() + np.log(self.log_dispersion_sd))
+
+    def spread(self, normals: Any) -> tuple[Any, Any]:
         """Unknowns and ln dispersion from rows of standard normal numbers, the dispersion's last."""
         unknowns = self.unknowns + normals[..., :-1] @ self.root
         return unknowns, self.log_dispersion + self.log_dispersion_sd * normals[..., -1]
@@ -106,12 +113,14 @@ def find_mode(problem: Problem, steps: Any) -> Mode:
         change, sd = _dispersion_step(problem, mean, mode.log_dispersion, leverage)
         left = jnp.sqrt(jnp.abs(gradient @ direction) + (change / sd) ** 2)
         share = jnp.minimum(1, 15 / (iteration + 1))  # ends the rare cycle between two readings of an odd report
-        mode = Mode(mode.unknowns + share * length * direction, root, mode.log_dispersion + share * change, sd, left)
+        height = walk.log_likelihood(problem, mean, mode.log_dispersion) - mode.unknowns @ mode.unknowns / 2
+        unknowns, log_dispersion = mode.unknowns + share * length * direction, mode.log_dispersion + share * change
+        mode = Mode(unknowns, root, log_dispersion, sd, left, height)
         return iteration + 1, mode, jacobian, jnp.maximum(curvature - doubt, 0.0)
 
     # Starting from very noisy reports keeps the first, poor curves from writing good reports off as wild.
     size = UNKNOWNS + DAYS
-    first = Mode(jnp.zeros(size), jnp.eye(size), jnp.full((), 1.5), jnp.ones(()), jnp.full((), jnp.inf))
+    first = Mode(jnp.zeros(size), jnp.eye(size), jnp.full((), 1.5), jnp.ones(()), jnp.full((), jnp.inf), jnp.zeros(()))
     _, mode, jacobian, curvature = jax.lax.while_loop(
         lambda carry: (carry[0] < ITERATIONS) & (carry[1].last_step > SETTLED),
         improve,

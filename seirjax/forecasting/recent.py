@@ -34,6 +34,8 @@ MODEL = {
 _NO_LIMIT = 1e15  # people, where the population is not known
 _MOST_STEPS = 512  # a day
 _FAST = 1.5  # an R that the forecast expects to fall soon
+_ABRUPTNESS = (2.5, 5.0)  # the longer steps of ln R that are tried, in turn
+_SUGGESTIVE, _DECISIVE = 2.0, 5.0  # gains in ln evidence
 
 
 def require_weeks(weeks: Any) -> int:
@@ -51,6 +53,31 @@ def require_options(options: dict[str, Any]) -> None:
             raise InputError(f'A forecast from a bare series has no option "{name}". {suggest(name, MODEL)}')
         if not isinstance(value, numbers.Real):
             raise InputError(f"A forecast from a bare series takes a number for {name}, not {value!r}.")
+
+
+def _best_fit(problem: walk.Problem, steps: int) -> tuple[walk.Problem, laplace.Mode, list[Notice]]:
+    """The fit with the usual steps of ln R, or with longer ones if the reports call for them.
+
+    The usual steps cannot follow a lockdown: they would take the whole peak for noise, and put R near 1. Daily
+    reports must be decisive, since their quirks also pass for changes in R. Weekly ones have few such quirks.
+    """
+    daily = problem.window.reported.sum() > problem.window.covers.sum() / 4
+    mode, notices = jax.device_get(laplace.find_mode(problem, steps)), []
+    for abruptness in _ABRUPTNESS:
+        freer = problem._replace(abruptness=abruptness)
+        rival = jax.device_get(laplace.find_mode(freer, steps))
+        gain = rival.log_evidence - mode.log_evidence
+        if gain > _SUGGESTIVE:
+            message = (
+                "The counts have risen or turned unusually fast, as at a lockdown or a change in reporting. R lags "
+                "such a change by a week or two, and its interval can miss meanwhile. If contacts were cut on a known "
+                "date, give it with --intervention."
+            )
+            notices = [Notice("abrupt_change", message)]
+        if problem.window.leaps or not gain > (_DECISIVE if daily else _SUGGESTIVE):  # a failed search gives NaN
+            break
+        problem, mode = freer, rival
+    return problem, mode, notices
 
 
 @dataclasses.dataclass(frozen=True)
@@ -132,15 +159,15 @@ class Forecaster:
         steps = self.steps
         while steps <= _MOST_STEPS:
             rng = generator(self.seed)
-            mode = jax.device_get(laplace.find_mode(problem, steps))
+            fitted, mode, changes = _best_fit(problem, steps)
             if not np.isfinite(mode.root).all():
                 steps *= 2
                 continue
-            points, doubts = self._posterior(problem, mode, steps, rng)
+            points, doubts = self._posterior(fitted, mode, steps, rng)
             unknowns, log_dispersion = mode.spread(points)
-            course, means = ahead.carry_on(problem, unknowns, log_dispersion, steps, rng)
-            if ahead.audit(problem, unknowns, course) <= TOLERANCE:
-                return course.R, rng.poisson(means.clip(0, 1e18)), doubts
+            course, means = ahead.carry_on(fitted, unknowns, log_dispersion, steps, rng)
+            if ahead.audit(fitted, unknowns, course) <= TOLERANCE:
+                return course.R, rng.poisson(means.clip(0, 1e18)), [*changes, *doubts]
             steps *= 2
         raise ComputationError(
             "The model could not be solved accurately for these counts. Check the population and the periods, and "

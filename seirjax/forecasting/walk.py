@@ -60,6 +60,7 @@ class Problem(NamedTuple):
     first_rate: Any  # the prior's median for the cases a day at the start
     settings: Settings
     reporting: Any  # `reporting_factor` over the window and the weeks ahead
+    abruptness: Any = 1.0  # how many times longer than usual the steps of ln R are within the window
 
 
 class Course(NamedTuple):
@@ -83,7 +84,8 @@ def start(problem: Problem, unknowns: Array) -> Model:
     model = problem.model
     most = model.population / (4 * (model.latent_period + model.infectious_period))
     rate = jnp.minimum(problem.first_rate * jnp.exp(2 * unknowns[0]), most)
-    R0 = jnp.minimum(jnp.exp(problem.settings.first_sd * unknowns[1]), LARGEST_R0)
+    first_sd = problem.settings.first_sd * jnp.minimum(problem.abruptness, 2)  # enough for any R up to the largest
+    R0 = jnp.minimum(jnp.exp(first_sd * unknowns[1]), LARGEST_R0)
     return model.replace(R0=R0, initial_infectious=rate * model.infectious_period)
 
 
@@ -114,7 +116,7 @@ def past(problem: Problem, unknowns: Array, steps: Any) -> tuple[Week, Course]:
     """The epidemic over the window. Time stands still until a short series begins."""
     model, settings, running = start(problem, unknowns), problem.settings, problem.window.running
     begun = jnp.concatenate([jnp.zeros(1), running[6:-1:7]])
-    shocks = jnp.concatenate([jnp.zeros(1), unknowns[2:UNKNOWNS]])
+    shocks = jnp.concatenate([jnp.zeros(1), problem.abruptness * unknowns[2:UNKNOWNS]])
 
     def rule(week: Week, inputs: tuple[Array, Array]) -> Array:
         begun, shock = inputs

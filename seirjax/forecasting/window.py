@@ -16,6 +16,8 @@ LONGEST_GAP = 14
 """Days. A longer run of zeros is believed, and a longer silence is refused."""
 
 _MISSING_CASES = 5.0  # zeros are a gap in reporting when the days around them would have put this many cases there
+_FASTEST = 1.5  # the factor by which infection alone might multiply the cases in a day
+_CLUSTER = 10.0  # cases a day, which may appear from nothing
 
 
 class Window(NamedTuple):
@@ -36,6 +38,14 @@ class Window(NamedTuple):
         """Roughly the cases a day at the start."""
         early = self.reported & (self.running.cumsum() <= max(7, self.covers.sum(1).max()))
         return float((self.count[early].sum() + 0.5) / max(self.covers[early].sum(), 1))
+
+    @property
+    def leaps(self) -> bool:
+        """Whether a report towers over those before it by more than any growth explains, as old cases do."""
+        day, span = np.flatnonzero(self.reported), self.covers.sum(1)[self.reported]
+        rate, ago = self.count[day] / span, np.subtract.outer(day, day)
+        earlier = np.where((ago > 0) & (ago <= LONGEST_GAP), rate, 0).max(1)
+        return bool(((rate > TOWERING * _FASTEST**span * (earlier + _CLUSTER)) & (day >= day[0] + 7)).any())
 
 
 def running_total(cases: pd.DataFrame) -> pd.Series:

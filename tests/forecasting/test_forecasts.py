@@ -43,6 +43,38 @@ def test_R_follows_a_lockdown_without_being_told_its_date():
     assert R[START + pd.Timedelta(days=58)] == pytest.approx(0.8, abs=0.1)
 
 
+@pytest.mark.parametrize("step", [1, 7], ids=["daily", "weekly"])
+@pytest.mark.parametrize(("before", "after"), [(4.0, 0.4), (3.0, 0.6), (0.6, 2.5)])
+def test_a_sudden_change_in_R_is_not_taken_for_noise(before, after, step):
+    expected = expected_cases([before] * 3 + [after] * 4, 49, first=10 if before > 1 else 2000)
+    made = forecast(reported(expected[:42]), step)
+    estimate, lower, upper = made.R.iloc[-1]
+    assert lower < after < upper
+    assert estimate == pytest.approx(after, rel=0.3)
+    assert made.R["estimate"].iloc[10] == pytest.approx(before, rel=0.3)
+    assert "abrupt_change" in codes(made)
+    if after < 1:
+        assert made.weeks["estimate"].iloc[0] == pytest.approx(expected[42:].sum(), rel=0.35)
+    else:  # the forecast caps such growth, and says so
+        assert "fast_growth" in codes(made)
+
+
+def test_a_lockdown_too_recent_to_be_sure_of_is_warned_of(steady):
+    made = forecast(reported(expected_cases([3, 3, 3, 0.6], 28, first=20), dispersion=20))
+    assert "abrupt_change" in codes(made)
+    assert "abrupt_change" not in codes(steady)
+
+
+@pytest.mark.parametrize(
+    "new",
+    [np.append(STEADY[:-3], [300_000, 1000, 120_000]), np.concatenate([STEADY[:14], [0] * 53, [4000, 0, 0]])],
+    ids=["two backlogs", "after a long silence"],
+)
+def test_a_leap_in_the_reports_is_not_taken_for_a_change_in_R(new):
+    made = sj.forecast(sj.read_cases(table(new), kind="cumulative"), population=1e8)
+    assert made.weeks["estimate"].iloc[0] < new[-7:].sum()
+
+
 def test_R_for_another_disease_uses_its_periods():
     growth = 0.03
     made = forecast(reported(200 * np.exp(growth * np.arange(70))), latent_period=9.0, infectious_period=7.0)
