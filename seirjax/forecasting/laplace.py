@@ -92,8 +92,8 @@ def _step_length(problem: Problem, mode: Mode, mean: Array, direction: Array, sh
     lengths = jnp.minimum(1, 3 / jnp.abs(direction).max()) * jnp.array([1.6, 1.0, 0.5, 0.15, 0.03])
 
     def height(length: Array) -> Array:
-        likelihood = walk.log_likelihood(problem, mean * jnp.exp(length * shift), mode.log_dispersion)
-        return likelihood - jnp.sum((mode.unknowns + length * direction) ** 2) / 2
+        unknowns = mode.unknowns + length * direction
+        return walk.log_density(problem, mean * jnp.exp(length * shift), unknowns, mode.log_dispersion)
 
     return lengths[jnp.nanargmax(jax.vmap(height)(lengths))]
 
@@ -113,7 +113,7 @@ def find_mode(problem: Problem, steps: Any) -> Mode:
         change, sd = _dispersion_step(problem, mean, mode.log_dispersion, leverage)
         left = jnp.sqrt(jnp.abs(gradient @ direction) + (change / sd) ** 2)
         share = jnp.minimum(1, 15 / (iteration + 1))  # ends the rare cycle between two readings of an odd report
-        height = walk.log_likelihood(problem, mean, mode.log_dispersion) - mode.unknowns @ mode.unknowns / 2
+        height = walk.log_density(problem, mean, mode.unknowns, mode.log_dispersion)
         unknowns, log_dispersion = mode.unknowns + share * length * direction, mode.log_dispersion + share * change
         mode = Mode(unknowns, root, log_dispersion, sd, left, height)
         return iteration + 1, mode, jacobian, jnp.maximum(curvature - doubt, 0.0)

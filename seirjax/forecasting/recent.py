@@ -62,22 +62,22 @@ def _best_fit(problem: walk.Problem, steps: int) -> tuple[walk.Problem, laplace.
     reports must be decisive, since their quirks also pass for changes in R. Weekly ones have few such quirks.
     """
     daily = problem.window.reported.sum() > problem.window.covers.sum() / 4
-    mode, notices = jax.device_get(laplace.find_mode(problem, steps)), []
+    needed = math.inf if problem.window.leaps else _DECISIVE if daily else _SUGGESTIVE
+    mode, abrupt = jax.device_get(laplace.find_mode(problem, steps)), False
     for abruptness in _ABRUPTNESS:
         freer = problem._replace(abruptness=abruptness)
         rival = jax.device_get(laplace.find_mode(freer, steps))
         gain = rival.log_evidence - mode.log_evidence
-        if gain > _SUGGESTIVE:
-            message = (
-                "The counts have risen or turned unusually fast, as at a lockdown or a change in reporting. R lags "
-                "such a change by a week or two, and its interval can miss meanwhile. If contacts were cut on a known "
-                "date, give it with --intervention."
-            )
-            notices = [Notice("abrupt_change", message)]
-        if problem.window.leaps or not gain > (_DECISIVE if daily else _SUGGESTIVE):  # a failed search gives NaN
+        abrupt |= gain > _SUGGESTIVE
+        if not gain > needed:  # a failed search gives NaN
             break
         problem, mode = freer, rival
-    return problem, mode, notices
+    message = (
+        "The counts have risen or turned unusually fast, as at a lockdown or a change in reporting. R lags such a "
+        "change by a week or two, and its interval can miss meanwhile. If contacts were cut on a known date, give it "
+        "with --intervention."
+    )
+    return problem, mode, [Notice("abrupt_change", message)] if abrupt else []
 
 
 @dataclasses.dataclass(frozen=True)

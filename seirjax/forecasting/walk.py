@@ -168,8 +168,13 @@ def log_likelihood(problem: Problem, mean: Array, log_dispersion: Array) -> Arra
     return jnp.where(problem.window.reported, each, 0.0).sum() - prior**2 / 2
 
 
+def log_density(problem: Problem, mean: Array, unknowns: Array, log_dispersion: Array) -> Array:
+    """`log_posterior`, where the reports' `mean` at `unknowns` is already known."""
+    return log_likelihood(problem, mean, log_dispersion) - unknowns @ unknowns / 2
+
+
 def log_posterior(problem: Problem, unknowns: Array, log_dispersion: Array, steps: Any) -> Array:
     """Up to a constant."""
     reporting = problem.reporting[:DAYS, :DAYS] @ unknowns[UNKNOWNS:]
     daily = past(problem, unknowns, steps)[1].cases * jnp.exp(reporting)
-    return log_likelihood(problem, expected_reports(problem.window, daily), log_dispersion) - unknowns @ unknowns / 2
+    return log_density(problem, expected_reports(problem.window, daily), unknowns, log_dispersion)
